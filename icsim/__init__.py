@@ -1,0 +1,50 @@
+"""Find, verify and compare index codes. The names in `__all__` are the whole public interface."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+__all__ = [
+    "Code",
+    "InputError",
+    "Problem",
+    "VerificationError",
+    "read_problem",
+    "solve",
+    "solve_interference",
+    "solve_network",
+    "solve_storage",
+]
+
+if TYPE_CHECKING:
+    from icsim.coding.code import Code
+    from icsim.coding.errors import InputError, VerificationError
+    from icsim.coding.problem import Problem
+    from icsim.formats.problems import read_problem
+    from icsim.reductions.interference import solve_interference
+    from icsim.reductions.network_solver import solve_network
+    from icsim.reductions.storage import solve_storage
+    from icsim.solvers.api import solve
+
+# Loaded on first use, so that `icsim --help` does not wait for numpy.
+_MODULES = {
+    "Code": "coding.code",
+    "InputError": "coding.errors",
+    "Problem": "coding.problem",
+    "VerificationError": "coding.errors",
+    "read_problem": "formats.problems",
+    "solve": "solvers.api",
+    "solve_interference": "reductions.interference",
+    "solve_network": "reductions.network_solver",
+    "solve_storage": "reductions.storage",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'icsim' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"icsim.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

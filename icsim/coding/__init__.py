@@ -1,0 +1,1 @@
+"""Problems, codes, their verification and lower bounds. Imports nothing else of icsim."""

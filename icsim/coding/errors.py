@@ -1,0 +1,38 @@
+"""The two ways in which icsim says no."""
+
+import difflib
+import numbers
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A file, option or argument is wrong. The message gives the place, the cause and the remedy."""
+
+
+class VerificationError(Exception):
+    """A code or a bound does not do what it claims."""
+
+
+def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
+    """The error for a name that is not among the valid ones, suggesting the nearest."""
+    choices = list(valid)
+    nearest = difflib.get_close_matches(str(name).lower(), choices, n=1) or difflib.get_close_matches(
+        str(name), choices, n=1
+    )
+    hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
+    listed = ", ".join(choices[:20]) + (", ..." if len(choices) > 20 else "")
+    remedy = f"Valid: {listed}." if choices else "None is accepted here."
+    return InputError(f"unknown {kind} {brief(name)}.{hint} {remedy}")
+
+
+def brief(value: object) -> str:
+    """A value as it appears in a message: quoted, and cut if it is long."""
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def whole_number(name: str, value: object, least: int) -> int:
+    """The value as an int, if it is a whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {brief(value)}")
+    return int(value)

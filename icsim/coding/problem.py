@@ -1,0 +1,121 @@
+"""The index coding problem: who wants which message, and who has which."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from icsim.coding.errors import InputError, brief, unknown
+
+MAX_SIZE = 10_000  # receivers, and messages: a dense code for that many takes gigabytes
+
+
+def check_size(count: int, what: str) -> None:
+    """Refuse a problem that is empty or too large, before anything is allocated for it."""
+    if count < 1:
+        raise InputError(f"there are no {what}; a problem needs at least one")
+    if count > MAX_SIZE:
+        raise InputError(f"{count:,} {what} are more than the limit of {MAX_SIZE:,}; split the problem")
+
+
+def zero_one_matrix(values: ArrayLike, name: str) -> np.ndarray:
+    """A fresh boolean copy of a two-dimensional array of zeros and ones."""
+    try:
+        matrix = np.asarray(values)
+    except ValueError:
+        raise InputError(f"{name} must be a matrix, but its rows differ in length") from None
+    if matrix.ndim != 2 or matrix.dtype.kind not in "biuf":
+        raise InputError(f"{name} must be a matrix of 0s and 1s, not {matrix.dtype} of shape {matrix.shape}")
+    check_size(matrix.shape[0], "receivers")
+    check_size(matrix.shape[1], "messages")
+    truth = np.array(matrix, dtype=bool, order="C")
+    if matrix.dtype.kind != "b" and (matrix != truth).any():
+        row, column = np.argwhere(matrix != truth)[0]
+        raise InputError(f"{name} must hold only 0s and 1s, but [{row}, {column}] is {matrix[row, column]}")
+    return truth
+
+
+class Problem:
+    """m receivers and n messages. Receiver i wants message `wants[i]` and has message j if `has[i, j]`.
+
+    Without `wants` the problem is a graph: `has` is square and receiver i wants message i. A receiver
+    that wants several messages is several rows with one name. A mark on a receiver's own wanted
+    message (a self-loop) is ignored. Names default to the indices.
+    """
+
+    def __init__(
+        self,
+        has: ArrayLike,
+        wants: ArrayLike | None = None,
+        *,
+        receivers: Iterable[Hashable] | None = None,
+        messages: Iterable[Hashable] | None = None,
+    ) -> None:
+        self.has = zero_one_matrix(has, "has")
+        self.m, self.n = self.has.shape
+        if wants is None and self.m != self.n:
+            raise InputError(f"has is {self.m} x {self.n}; make it square, or give Problem(has, wants)")
+        wanted = np.arange(self.m) if wants is None else np.asarray(wants)
+        if wanted.shape != (self.m,) or wanted.dtype.kind not in "iu" or wanted.min() < 0 or wanted.max() >= self.n:
+            raise InputError(f"wants must be {self.m} message indices below {self.n}, not {brief(wants)}")
+        self.wants = wanted.astype(np.int64)
+        self.has[np.arange(self.m), self.wants] = False
+        self.receivers: Sequence[Hashable] = range(self.m) if receivers is None else tuple(receivers)
+        self.messages: Sequence[Hashable] = range(self.n) if messages is None else tuple(messages)
+        if (len(self.receivers), len(self.messages)) != (self.m, self.n):
+            raise InputError(f"there must be {self.m} receiver names and {self.n} message names")
+
+    def __repr__(self) -> str:
+        return f"Problem({self.m} receivers, {self.n} messages)"
+
+    @classmethod
+    def from_receivers(
+        cls,
+        receivers: Mapping[Any, tuple[Iterable[Hashable], Iterable[Hashable]]],
+        messages: Iterable[Hashable] | None = None,
+    ) -> Problem:
+        """A problem from {receiver: (messages it wants, messages it has)}, in the caller's own names."""
+        listed = {name: (list(dict.fromkeys(wants)), list(has)) for name, (wants, has) in receivers.items()}
+        if messages is None:
+            messages = [message for side in (0, 1) for lists in listed.values() for message in lists[side]]
+        index = {message: j for j, message in enumerate(dict.fromkeys(messages))}
+        rows = [(name, message) for name, (wants, _) in listed.items() for message in wants]
+        check_size(len(rows), "wanted messages")
+        check_size(len(index), "messages")
+        for name, (wants, cached) in listed.items():
+            for message in (*wants, *cached):
+                if message not in index:
+                    raise InputError(f"receiver {name}: {unknown('message', message, map(str, index))}")
+            if both := set(wants) & set(cached):
+                raise InputError(f"receiver {name} both wants and has {min(map(str, both))}; remove one of them")
+        has = np.zeros((len(rows), len(index)), bool)
+        for row, (name, _) in enumerate(rows):
+            has[row, [index[message] for message in listed[name][1]]] = True
+        wanted = [index[message] for _, message in rows]
+        return cls(has, wanted, receivers=[name for name, _ in rows], messages=index)
+
+    @cached_property
+    def is_graph(self) -> bool:
+        """Whether receiver i wants message i, for every i."""
+        return self.m == self.n and bool((self.wants == np.arange(self.n)).all())
+
+
+def as_problem(source: Any) -> Problem:
+    """A problem from itself, a side-information matrix (dense or sparse) or a networkx graph."""
+    if isinstance(source, Problem):
+        return source
+    if hasattr(source, "toarray"):
+        check_size(max(source.shape), "receivers")
+        return Problem(source.toarray())
+    if not hasattr(source, "is_directed"):
+        return Problem(source)
+    check_size(len(source), "receivers")
+    index = {node: i for i, node in enumerate(source)}
+    has = np.zeros((len(index), len(index)), bool)
+    for node, neighbours in source.adjacency():
+        has[index[node], [index[neighbour] for neighbour in neighbours]] = True
+    return Problem(has, receivers=index, messages=index)

@@ -1,0 +1,22 @@
+"""The one place that says how kernels are compiled."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+# Without the GIL, a worker can notice that its parent has died while a kernel runs.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile on first call, and keep the machine code on disk if there is anywhere to put it."""
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # a read-only install with no writable home folder
+        return helper(function)
+
+
+def helper(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function that only kernels call: it is cached as part of them."""
+    return numba.njit(**_OPTIONS)(function)

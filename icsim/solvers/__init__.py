@@ -1,0 +1,1 @@
+"""Methods that find codes: one a file, listed in `registry`. `api.solve` runs any of them."""

@@ -1,0 +1,52 @@
+"""Alternating minimisation (Huang and El Rouayheb, 2015, appendix C)."""
+
+from functools import partial
+
+import numpy as np
+
+from icsim.coding.code import Code
+from icsim.coding.problem import Problem
+from icsim.solvers.options import RankSearchOptions
+from icsim.solvers.rank_search import STRIDE, rank_search
+from icsim.solvers.refine import Factors
+from icsim.solvers.search import Search
+
+_RIDGE = 1e-9  # picks the least-norm solution where a row is underdetermined, as lstsq does
+
+
+class Alternation:
+    """Fit one factor to the fixed entries by least squares, then the other."""
+
+    def __init__(self, free: np.ndarray, exact: bool, rank: int, rng: np.random.Generator) -> None:
+        self._free, self._ones, self._exact = np.ascontiguousarray(free), np.eye(len(free), dtype=bool), exact
+        self._left = self._right = rng.random((len(free), rank))
+
+    def advance(self, steps: int, target: float) -> tuple[int, list[float]]:
+        """See `Iteration`."""
+        steps = min(steps, STRIDE)
+        if not self._exact:
+            from icsim.kernels.least_squares import alternate
+
+            self._left, self._right, residual = alternate(self._free, self._ones, self._left, np.full(steps, _RIDGE))
+            return steps, [residual]
+        for _ in range(steps):
+            self._right = _fit_rows(~self._free.T, self._left)
+            self._left = _fit_rows(~self._free, self._right)
+        return steps, [float(np.linalg.norm((self._left @ self._right.T - self._ones)[~self._free]))]
+
+    def factors(self) -> Factors:
+        """See `Iteration`."""
+        return self._left, self._right
+
+
+def _fit_rows(fixed: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    targets = np.eye(len(fixed))
+    return np.array([np.linalg.lstsq(basis[row], target[row])[0] for row, target in zip(fixed, targets, strict=True)])
+
+
+def altmin(problem: Problem, options: RankSearchOptions, search: Search) -> Code:
+    """The rank search with alternating least squares. The paper's own stopping rule gives up far too early."""
+    exact = options.kernel == "exact"
+    return rank_search(
+        problem, options, search, lambda free: partial(Alternation, free, exact), symmetric=False, stall_power=1
+    )

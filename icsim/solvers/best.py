@@ -1,0 +1,36 @@
+"""The default solver: each of our methods in turn improves on the last one's code."""
+
+from icsim.coding.code import Code
+from icsim.coding.problem import Problem
+from icsim.coding.structure import compatible
+from icsim.solvers import sat
+from icsim.solvers.factored import factored_pieces
+from icsim.solvers.mds import mds_pieces
+from icsim.solvers.options import EffortOptions
+from icsim.solvers.packing import packed_pieces
+from icsim.solvers.pieces import assemble, cover_pieces, total_length
+from icsim.solvers.search import Search
+from icsim.solvers.tabu import baseline_colours, tabu_colours
+
+_SMALL = 45  # messages, up to which the factored search is the strongest method
+_LARGE_CLIQUES = 2.5  # a mean clique size above which a cycle's saving of one cannot compete
+_SAT_SIZE = 30
+
+
+def best(problem: Problem, options: EffortOptions, search: Search) -> Code:
+    """Tabu search, packing, MDS codes, and then the factored search or, over GF(2), the exact one."""
+    together = compatible(problem)
+    colours = baseline_colours(together)
+    dense = problem.n >= _LARGE_CLIQUES * (colours.max() + 1)
+    colours = tabu_colours(together, colours, search, share=1 if dense else 0.25)
+    pieces = cover_pieces(problem, colours)
+    if not dense and not search.done(len(pieces)):
+        packed = packed_pieces(problem, colours if problem.is_graph else None, search)
+        pieces = min(pieces, packed, key=total_length)
+    if search.field == "gf2":
+        code = assemble(problem, pieces, "gf2")
+        return sat.shortened(code, search) if problem.n <= _SAT_SIZE and sat.is_available() else code
+    if total_length(pieces) > search.floor:
+        pieces = mds_pieces(problem, colours, pieces, search)
+    pieces = factored_pieces(problem, pieces, search, share=1 if problem.n <= _SMALL else 0.3)
+    return assemble(problem, pieces, "real")

@@ -1,0 +1,98 @@
+"""Search for a completion as a product of two thin factors.
+
+Alternating least squares runs under a ridge that shrinks, which keeps it away from the unbounded
+near-solutions that are no codes. Gauss-Newton then certifies what it finds.
+"""
+
+import numpy as np
+
+from icsim.coding.acyclic import greedy_acyclic
+from icsim.coding.code import Code
+from icsim.coding.problem import Problem
+from icsim.coding.structure import compatible, ones
+from icsim.solvers.options import EffortOptions
+from icsim.solvers.pieces import Piece, assemble, cover_pieces, restricted, total_length
+from icsim.solvers.refine import refined
+from icsim.solvers.search import Search
+from icsim.solvers.tabu import baseline_colours
+
+_WORK = 1.5e9
+_RIDGES = np.geomspace(0.1, 1e-4, 240).reshape(-1, 20)
+_HOPELESS = 0.7  # a residual above this, once the ridge is small and progress has stopped
+_PROMISING = 0.1
+_WHOLE = 45  # up to this many messages the problem is searched whole, and beyond it in neighbourhoods
+_NEIGHBOURHOOD = 16
+
+
+def find_code(problem: Problem, length: int, work: float, search: Search) -> tuple[Code | None, float]:
+    """Random starts until one gives a certified code of this length. Returns it, and the work left."""
+    from icsim.kernels.least_squares import alternate
+
+    wanted = ones(problem)
+    sizes = [np.minimum(free, total - free) for free, total in ((problem.has.sum(1), problem.n), (problem.has.sum(0), problem.m))]
+    cost = 3000 + sum(float((size**3 / 6 + 4 * size**2).sum()) for size in sizes) + problem.m * problem.n * (length + 10)
+    while work > 0 and not search.clock.expired:
+        left, previous = search.rng.standard_normal((problem.m, length)) / np.sqrt(length), np.inf
+        for ridges in _RIDGES:
+            left, right, residual = alternate(problem.has, wanted, left, ridges)
+            work -= cost * len(ridges)
+            search.tally.iterations += len(ridges)
+            if search.clock.expired or (ridges[-1] < 0.01 and residual > max(_HOPELESS, 0.97 * previous)):
+                break
+            previous = residual
+        if residual < _PROMISING:
+            work -= 200 * cost + 3e6
+            if code := refined(problem, (left, right), search.clock):
+                return code, work
+    return None, work
+
+
+def _neighbourhood(problem: Problem, pieces: list[Piece], search: Search) -> list[int]:
+    """Some pieces with many arcs between them, grown from a random one."""
+    owner = np.empty(problem.m, np.int64)
+    for index, piece in enumerate(pieces):
+        owner[piece.receivers] = index
+    sizes = np.bincount(owner)
+    chosen, size = [], 0
+    out_links, in_links = np.zeros(len(pieces)), np.zeros(len(pieces))
+    scores = search.rng.random(len(pieces))
+    while (scores := np.where(sizes + size <= _NEIGHBOURHOOD, scores, -1)).max() >= 0:
+        chosen.append(int(scores.argmax()))
+        members = pieces[chosen[-1]].receivers
+        size += len(members)
+        out_links += np.bincount(owner, problem.has[members].sum(axis=0)[problem.wants])
+        in_links += np.bincount(owner, problem.has[:, problem.wants[members]].sum(axis=1))
+        scores = np.sqrt((out_links + 0.3) * (in_links + 0.3)) / sizes * search.rng.uniform(0.5, 1, len(pieces))
+        scores[chosen] = -1
+    return chosen
+
+
+def factored_pieces(problem: Problem, pieces: list[Piece], search: Search, share: float = 1) -> list[Piece]:
+    """Replace sets of pieces by one shorter piece, for a share of the budget."""
+    whole = problem.n <= _WHOLE
+    # A small problem gets relatively more than usual, since this is the method that wins there.
+    work = share * search.budget(_WORK, min(5 * problem.n, 100) if whole else problem.n)
+    while work > 0 and not search.done(total_length(pieces)):
+        chosen = range(len(pieces)) if whole else _neighbourhood(problem, pieces, search)
+        work -= 3e5 + 500 * problem.m
+        if not chosen:
+            break
+        receivers = np.sort(np.concatenate([pieces[index].receivers for index in chosen]))
+        part, length = restricted(problem, receivers), total_length(pieces[index] for index in chosen) - 1
+        if len(greedy_acyclic(part)) > length:
+            if whole:
+                break
+            continue
+        allowed = work if whole else 1
+        code, left = find_code(part, length, allowed, search)
+        work -= allowed - left
+        if code:
+            pieces = [piece for index, piece in enumerate(pieces) if index not in chosen]
+            pieces.append(Piece(receivers, code.encoder, code.decoder))
+    return pieces
+
+
+def factored(problem: Problem, options: EffortOptions, search: Search) -> Code:
+    """Shorten the greedy cover."""
+    cover = cover_pieces(problem, baseline_colours(compatible(problem)))
+    return assemble(problem, factored_pieces(problem, cover, search), search.field)

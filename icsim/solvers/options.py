@@ -1,0 +1,81 @@
+"""The options that solvers take, and the strict base of everything that users write as keys and values."""
+
+from typing import Any, Literal, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from icsim.coding.errors import InputError, brief, unknown
+
+
+class Strict(BaseModel):
+    """Keys and values with no unknown key and no silent conversion."""
+
+    model_config = ConfigDict(frozen=True, strict=True, allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _reject_unknown_keys(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            raise InputError(f"expected keys and values, not {brief(data)}")
+        valid = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in data:
+            if key not in valid:
+                raise unknown("key", key, valid)
+        return data
+
+
+Model = TypeVar("Model", bound=Strict)
+
+
+def validated(model: type[Model], data: object, where: str = "") -> Model:
+    """The data as a model, or an InputError about the first key that is wrong."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as failure:
+        error = failure.errors()[0]
+    path = ".".join(str(key) for key in (where, *error["loc"]) if key != "")
+    if error["type"] == "value_error":
+        cause = str(error["ctx"]["error"])
+    elif error["type"] == "missing":
+        cause = "this key is required; add it"
+    elif error["type"] == "literal_error":
+        choices = [choice.strip("'") for choice in error["ctx"]["expected"].replace(" or ", ", ").split(", ")]
+        cause = str(unknown("value", error["input"], choices))
+    else:
+        cause = f"{error['msg'].removeprefix('Input ')}, not {brief(error['input'])}"
+    raise InputError(f"{path}: {cause}" if path else cause)
+
+
+class NoOptions(Strict):
+    """For solvers that take none."""
+
+
+class LdgOptions(Strict):
+    """`least` merges the row that differs least; `random` follows the paper's pseudocode."""
+
+    pick: Literal["least", "random"] = "least"
+
+
+class EpsilonOptions(Strict):
+    """A completion counts once its spectral residual is within `epsilon`."""
+
+    epsilon: float = Field(1e-3, ge=1e-10, le=0.1)
+
+
+class RankSearchOptions(EpsilonOptions):
+    """`attempts` random starts are tried at each rank. The `exact` kernel is the plain NumPy reference."""
+
+    attempts: int = Field(1, ge=1)
+    kernel: Literal["fast", "exact"] = "fast"
+
+
+class SemidefiniteOptions(RankSearchOptions):
+    """With one attempt, `ap` comes out about 2% longer than the paper's curves; with two it matches them."""
+
+    attempts: int = Field(2, ge=1)
+
+
+class EffortOptions(Strict):
+    """`effort` multiplies the work budget."""
+
+    effort: float = Field(1.0, gt=0, le=1e6)

@@ -1,0 +1,127 @@
+"""Pack disjoint cliques and cycles. A clique of s messages saves s - 1 transmissions, and a cycle one."""
+
+from itertools import chain
+
+import numpy as np
+
+from icsim.coding.code import Code
+from icsim.coding.problem import Problem
+from icsim.coding.structure import message_graph
+from icsim.solvers.options import EffortOptions
+from icsim.solvers.pieces import Piece, assemble, clique_piece, cycle_piece
+from icsim.solvers.search import Search
+from icsim.solvers.tabu import baseline_colours
+
+Group = tuple[int, ...]
+Savings = dict[Group, int]
+
+_MOVES = 4e7
+_GROUPS_PER_VERTEX = 60  # cliques and cycles are listed by rising size, until there would be more than this
+_LONGEST_LISTED_CYCLE = 12
+_TEMPERATURES = np.geomspace(0.16, 0.06, 40)
+_VERTEX_PRICE = 0.05  # prefers the smaller of two groups that save as much, as it leaves room for others
+
+
+def _cliques(together: np.ndarray, limit: int) -> Savings:
+    later = np.triu(together)
+    found: Savings = {}
+    level = np.arange(len(together))[:, None]
+    while len(level):
+        extended = []
+        for clique in level:
+            extended += [(*clique.tolist(), v) for v in np.flatnonzero(later[clique].all(axis=0)).tolist()]
+            if len(found) + len(extended) > limit:
+                return found
+        found.update(dict.fromkeys(extended, level.shape[1]))
+        level = np.array(extended)
+    return found
+
+
+def _cycles(has: np.ndarray, limit: int) -> Savings:
+    from icsim.kernels.groups import chordless_cycles
+
+    one_way = has & ~has.T
+    starts = np.concatenate([[0], np.cumsum(one_way.sum(axis=1))])
+    heads = np.ascontiguousarray(np.nonzero(one_way)[1])
+    found: Savings = {}
+    for length in range(3, min(len(has), _LONGEST_LISTED_CYCLE) + 1):
+        cycles = np.empty((limit - len(found), length), np.int64)
+        if (count := chordless_cycles(has, starts, heads, length, cycles, 1000 * limit)) < 0:
+            break
+        found.update(dict.fromkeys(map(tuple, np.sort(cycles[:count]).tolist()), 1))
+    return found
+
+
+def _anneal(n: int, groups: Savings, start: Savings, search: Search, share: float) -> Savings:
+    from icsim.kernels.set_packing import Family, anneal
+
+    listed = sorted(groups, key=lambda group: -groups[group] / len(group))
+    sizes, savings = np.array([len(group) for group in listed]), np.array([groups[group] for group in listed])
+    members = np.fromiter(chain.from_iterable(listed), np.int64)
+    by_vertex = np.argsort(members, kind="stable")
+    family = Family(
+        np.concatenate([[0], np.cumsum(sizes)]).astype(np.uint32),
+        members.astype(np.uint32),
+        savings,
+        np.searchsorted(members[by_vertex], np.arange(n + 1)),
+        np.repeat(np.arange(len(listed)), sizes)[by_vertex].astype(np.uint32),
+    )
+    owner = np.full(n, -1)
+    for index, group in enumerate(listed):
+        if group in start:
+            owner[list(group)] = index
+    best, lead, weights = owner.copy(), 0, savings - _VERTEX_PRICE * sizes.clip(max=_LONGEST_LISTED_CYCLE)
+    moves = int(share * search.budget(_MOVES, n)) // len(_TEMPERATURES) + 16
+    for temperature in _TEMPERATURES:
+        if search.done(n - savings[np.unique(best[best >= 0])].sum()):
+            break
+        for done in range(0, moves, 1 << 22):  # in slices, to look at the clock
+            if not search.clock.expired:
+                lead = anneal(family, weights, owner, best, temperature, min(moves - done, 1 << 22), lead, search.rng)
+        search.tally.iterations += 1
+    return {listed[index]: int(savings[index]) for index in np.unique(best[best >= 0])}
+
+
+def _long_cycles(has: np.ndarray, free: np.ndarray, search: Search) -> Savings:
+    """A shortest cycle through each free vertex in turn, for cycles too long to be listed."""
+    found: Savings = {}
+    for root in np.flatnonzero(free):
+        if not free[root] or search.clock.expired:
+            continue
+        parent, frontier, unseen = np.full(len(has), -1), np.array([root]), free.copy()
+        while frontier.size and unseen[root]:
+            arcs = has[frontier] & unseen
+            reached = np.flatnonzero(arcs.any(axis=0))
+            parent[reached], unseen[reached], frontier = frontier[arcs[:, reached].argmax(axis=0)], False, reached
+        cycle = [int(root)]
+        while parent[cycle[-1]] not in (root, -1):
+            cycle.append(int(parent[cycle[-1]]))
+        free[cycle] = False
+        if len(cycle) > 1:
+            found[tuple(sorted(cycle))] = 1
+    return found
+
+
+def packed_pieces(problem: Problem, colours: np.ndarray | None, search: Search, share: float = 1) -> list[Piece]:
+    """A packing, for a share of the budget. It starts from `colours`, a clique cover of the message graph."""
+    has, wanted = message_graph(problem)
+    n, together = len(has), has & has.T
+    colours = baseline_colours(together) if colours is None else colours
+    cover = [tuple(np.flatnonzero(colours == colour).tolist()) for colour in np.unique(colours)]
+    chosen = {clique: len(clique) - 1 for clique in cover if len(clique) > 1}
+    if not search.done(len(cover)):
+        limit = _GROUPS_PER_VERTEX * n
+        if groups := _cliques(together, limit) | _cycles(has, limit) | chosen:
+            chosen = _anneal(n, groups, chosen, search, share)
+        chosen |= _long_cycles(has, ~np.isin(np.arange(n), list(chain.from_iterable(chosen))), search)
+    chosen |= {(vertex,): 0 for vertex in set(range(n)).difference(*chosen)}
+    pieces = []
+    for group, saving in sorted(chosen.items()):
+        receivers = np.flatnonzero(np.isin(problem.wants, wanted[list(group)]))
+        pieces.append((clique_piece if saving == len(group) - 1 else cycle_piece)(problem, receivers))
+    return pieces
+
+
+def packing(problem: Problem, options: EffortOptions, search: Search) -> Code:
+    """Send each clique's sum, each cycle's differences, and the remaining messages as they are."""
+    return assemble(problem, packed_pieces(problem, None, search), search.field)

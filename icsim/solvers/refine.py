@@ -1,0 +1,83 @@
+"""Turn a nearly fitting completion into a certified code, where there is one nearby."""
+
+import numpy as np
+
+from icsim.coding.code import Code
+from icsim.coding.errors import VerificationError
+from icsim.coding.problem import Problem
+from icsim.coding.structure import ones
+from icsim.coding.verification import balance
+from icsim.solvers.search import Clock
+
+Factors = tuple[np.ndarray, np.ndarray]  # the completion is left @ right.T
+
+_ROUNDING = 2e-13
+_MAX_STEPS = 40
+_MAX_INNER = 300
+_SLOW_STEPS = 6  # a descent ends when this many steps have not cut the residual eightfold
+# Stricter than verification: near a rank that only a limit reaches, entries grow past this long
+# before the residual is at rounding level.
+_MAX_ENTRY = 100.0
+
+
+def is_code(code: Code) -> bool:
+    """Whether the code passes verification."""
+    try:
+        return code.verify()
+    except VerificationError:
+        return False
+
+
+def gauss_newton(fixed: np.ndarray, target: np.ndarray, factors: Factors, clock: Clock) -> tuple[Factors, float]:
+    """Levenberg-Marquardt descent on the fixed entries. Returns the factors and their largest error."""
+    from icsim.kernels.gauss_newton import damped_step
+
+    left, right = factors
+    weights = np.ascontiguousarray(fixed, dtype=float)
+    misfit = (left @ right.T - target) * weights
+    residuals, damping = [float(np.linalg.norm(misfit))], 0.1
+    while len(residuals) <= _MAX_STEPS and np.abs(misfit).max() > _ROUNDING and not clock.expired:
+        if len(residuals) > _SLOW_STEPS and residuals[-1] > residuals[-1 - _SLOW_STEPS] / 8:
+            break
+        (left_basis, left_scale), (right_basis, right_scale) = np.linalg.qr(left), np.linalg.qr(right)
+        bases = np.ascontiguousarray(left_basis), np.ascontiguousarray(right_basis)
+        step, _ = damped_step(weights, misfit, *bases, damping * residuals[-1], _MAX_INNER)
+        try:
+            new_left = left + np.linalg.solve(right_scale, step[: len(left)].T).T
+            new_right = right + np.linalg.solve(left_scale, step[len(left) :].T).T
+        except np.linalg.LinAlgError:
+            break
+        new_misfit = (new_left @ new_right.T - target) * weights
+        if (residual := float(np.linalg.norm(new_misfit))) < residuals[-1]:
+            left, right, misfit, damping = new_left, new_right, new_misfit, max(damping / 2, 1e-3)
+        else:
+            damping *= 10
+        residuals.append(min(residuals[-1], residual))
+    return (left, right), float(np.abs(misfit).max())
+
+
+def refined(problem: Problem, factors: Factors, clock: Clock) -> Code | None:
+    """A certified code near the factors and no longer than they are wide, or None."""
+    fixed, target = ~problem.has, ones(problem)
+    factors, error = gauss_newton(fixed, target, _balanced(problem, factors), clock)
+    if _ROUNDING < error < 1e-3:
+        # At a singular solution some free entries creep to zero like the square root of the error.
+        # Fixing them there makes the solution regular.
+        for multiple in (3, 30):
+            creeping = np.abs(factors[0] @ factors[1].T) < min(multiple * error**0.5, 0.2)
+            pinned, pinned_error = gauss_newton(fixed | creeping, target, factors, clock)
+            if pinned_error <= _ROUNDING:
+                factors, error = pinned, pinned_error
+                break
+    if not error <= 10 * _ROUNDING:
+        return None
+    left, right = _balanced(problem, factors)
+    completion, encoder = left @ right.T, np.linalg.qr(right)[0].T
+    code = Code(problem, encoder, completion @ encoder.T)
+    return code if np.abs(completion).max() <= _MAX_ENTRY and is_code(code) else None
+
+
+def _balanced(problem: Problem, factors: Factors) -> Factors:
+    left, right = factors
+    scales = balance(problem, left @ right.T)
+    return left / scales[problem.wants, None], right * scales[:, None]

@@ -1,0 +1,52 @@
+"""What a solver is told besides its problem and options."""
+
+import time
+from dataclasses import dataclass, field
+
+import numpy as np
+
+
+@dataclass
+class Clock:
+    """Says when to give up early. Searches otherwise stop on work done, so that their results repeat."""
+
+    deadline: float = float("inf")
+    interrupted: bool = False
+
+    @classmethod
+    def after(cls, seconds: float | None) -> "Clock":
+        """A clock that runs out after some seconds, or never."""
+        return cls() if seconds is None else cls(time.monotonic() + seconds)
+
+    @property
+    def expired(self) -> bool:
+        """Whether the search should return the best that it has."""
+        return self.interrupted or time.monotonic() > self.deadline
+
+
+@dataclass
+class Tally:
+    """Iterations spent, shared by all the parts of one search."""
+
+    iterations: int = 0
+
+
+@dataclass(frozen=True)
+class Search:
+    """The context of one search. `dataclasses.replace` narrows it for a subproblem."""
+
+    rng: np.random.Generator
+    clock: Clock = field(default_factory=Clock)
+    tally: Tally = field(default_factory=Tally)
+    certify: bool = True  # false in experiments, which record the paper's epsilon-codes as they are
+    floor: int = 1  # a proven lower bound on the length
+    effort: float = 1.0
+    field: str = "real"
+
+    def done(self, length: int) -> bool:
+        """Whether to stop, with a code of this length in hand."""
+        return length <= self.floor or self.clock.expired
+
+    def budget(self, work_at_100: float, size: int) -> int:
+        """Work allowed on a problem of this size: quadratic up to 100, then linear, and flat from 600."""
+        return int(self.effort * work_at_100 * min((size / 100) ** 2, size / 100, 6))

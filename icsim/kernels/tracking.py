@@ -82,10 +82,14 @@ def _symmetric_residual(factor: Array, pattern: Pattern, misfit: Array) -> float
 
 
 @helper
-def _squared_residual_by_difference(factor: Array, rank: int, square: Array, pattern: Pattern, free: Array) -> float:
+def _squared_residual_by_difference(
+    factor: Array, rank: int, square: Array, pattern: Pattern, free: Array
+) -> float:
     # All of factor @ factor.T, less its free entries. It touches no fixed entry, but cancels when small.
     gram(factor, factor, rank, False, square)
-    squared = _squared_norm(square.reshape(-1), rank * len(square)) - 2 * _squared_norm(free, pattern.free.size)
+    squared = _squared_norm(square.reshape(-1), rank * len(square)) - 2 * _squared_norm(
+        free, pattern.free.size
+    )
     for k in range(rank):
         squared -= 2 * np.float64(square[k, k])
     return squared + len(pattern.diagonal)
@@ -119,7 +123,9 @@ def track_eigenspace(
         if directional:
             sample(factor, factor, pattern.free, ahead)
             squared = _squared_residual_by_difference(factor, rank, square, pattern, ahead)
-            residual = np.sqrt(squared) if squared > _CANCELS else _symmetric_residual(factor, pattern, misfit)
+            residual = (
+                np.sqrt(squared) if squared > _CANCELS else _symmetric_residual(factor, pattern, misfit)
+            )
             _extrapolate(point, ahead, pattern.free.size, residual**2 / 2)
         else:
             if not by_misfit:

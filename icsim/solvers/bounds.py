@@ -21,11 +21,12 @@ def acyclic_bound(problem: Problem, search: Search) -> Bound:
     order = greedy_acyclic(problem)
     if len(order) <= greedy_colours(compatible(problem)).max() and len(order) < problem.n - 1:
         exact = largest_acyclic(problem, _EXACT_WORK // problem.m) if problem.m <= _EXACT_SIZE else None
-        order = exact or _annealed(problem, order, search)
+        order = exact or annealed_order(problem, order, search)
     return Bound(tuple(Part((receiver,)) for receiver in order))
 
 
-def _annealed(problem: Problem, order: list[int], search: Search) -> list[int]:
+def annealed_order(problem: Problem, order: list[int], search: Search) -> list[int]:
+    """An acyclic sequence of receivers that is at least as long as `order`."""
     from icsim.kernels.ordering import lengthen
 
     arcs, found = blocking(problem), np.array(order)

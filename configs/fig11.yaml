@@ -1,0 +1,15 @@
+# The time that each method takes for a graph.
+experiment: undirected
+graph: {model: gnp, n: {from: 10, to: 130, step: 20}, p: 0.2}
+solvers: [ap, dirap, ldg, greedy]
+trials: 20
+paper_trials: 1000
+plot: {kind: seconds}
+paper:
+  figure: 11
+  claims:
+    - {solver: ap, grows_with: n}
+    - {solver: dirap, grows_with: n}
+    - {solver: dirap, faster_than: ap}
+    - {solver: greedy, faster_than: dirap}
+    - {solver: ldg, faster_than: dirap}

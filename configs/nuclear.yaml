@@ -1,0 +1,6 @@
+# Nuclear norm minimisation does not shorten a code.
+experiment: undirected
+graph: {model: gnp, n: {from: 10, to: 30, step: 10}, p: 0.2}
+solvers: [nuclear, uncoded, ap]
+trials: 20
+plot: {kind: length}

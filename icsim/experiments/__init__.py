@@ -1,0 +1,1 @@
+"""Configs, trials, their store, and the comparison with the paper."""

@@ -1,0 +1,78 @@
+"""The keys that a config may have, apart from those of its graphs and solvers."""
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+from icsim.solvers.options import Strict
+
+MAX_TRIALS = 10_000_000
+MAX_SEED = 2**32 - 1  # a spreadsheet would round a longer one
+
+Kind = Literal["length", "histogram", "savings", "seconds", "seconds_per_iteration", "iterations", "decoding_error"]
+
+
+class Plot(Strict):
+    """What to draw. `x` is the swept parameter; `savings` are measured `over` one of the solvers."""
+
+    kind: Kind = "length"
+    x: str | None = None
+    over: str | None = None
+    lower_bound: bool = False
+    title: str | None = None
+
+
+class Claim(Strict):
+    """A statement about one solver that `icsim check` tests. See `check.py`."""
+
+    solver: str
+    grows_with: Literal["n", "p"] | None = None
+    faster_than: str | None = None
+    shorter_than: Literal["paper"] | None = None
+
+
+class Deviation(Strict):
+    """One point that is known to differ from the paper's, and why."""
+
+    solver: str
+    n: int
+    p: float | None = None
+    c: int | None = None
+    reason: str = Field(min_length=10)
+
+
+class Paper(Strict):
+    """The figure of the paper that a config is compared with."""
+
+    figure: int
+    claims: list[Claim] = []  # noqa: RUF012
+    deviations: list[Deviation] = []  # noqa: RUF012
+
+
+class Range(Strict):
+    """Evenly spaced values, with both ends."""
+
+    start: float = Field(alias="from")
+    to: float
+    step: float = Field(1, gt=0)
+
+
+class Folder(Strict):
+    """A sweep over users' files. The folder is relative to the config."""
+
+    folder: str
+    pattern: str = "*"
+    complement: bool = False
+
+
+class Document(Strict):
+    """A whole config."""
+
+    experiment: str | int | None = None
+    graph: Any
+    solvers: Any
+    trials: int = Field(20, ge=1, le=MAX_TRIALS)
+    paper_trials: int | None = Field(None, ge=1, le=MAX_TRIALS)
+    seed: int = Field(0, ge=0, le=MAX_SEED)
+    plot: Plot | None = None
+    paper: Paper | None = None

@@ -1,0 +1,146 @@
+"""YAML and JSON as plain lists, mappings and scalars, within limits and with no key given twice."""
+
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from icsim.coding.errors import InputError, brief
+from icsim.formats.files import MAX_BYTES, MEGABYTE, read_text
+
+MAX_YAML_BYTES = 16 * MEGABYTE
+MAX_DEPTH = 20
+MAX_ALIASED = 1_000_000  # values that aliases may add to a document
+
+_PARSER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_INTEGER = re.compile(r"[-+]?[0-9][0-9_]{0,40}")
+_FLOAT = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
+
+
+def read_document(path: Path, *, as_text: bool = False, limit: int = MAX_BYTES) -> Any:
+    """A file's data. With `as_text` every scalar stays as it was typed, so that `007` and `no` are names."""
+    is_json = path.suffix.lower() == ".json"
+    text = read_text(path, limit if is_json else min(limit, MAX_YAML_BYTES))
+    data = parse_json(text, as_text) if is_json else _parse_yaml(text, as_text)
+    if data is None:
+        raise InputError("the file holds no data; check that it was saved")
+    return data
+
+
+def parse_json(text: str, as_text: bool = False) -> Any:
+    """The data of a JSON text."""
+    number = str if as_text else None
+    try:
+        data = json.loads(text, object_pairs_hook=_unique, parse_int=number, parse_float=number)
+    except json.JSONDecodeError as error:
+        raise InputError(f"line {error.lineno}: this is not valid JSON ({error.msg}); mend that line") from None
+    except RecursionError:
+        raise _too_deep() from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError("a number has too many digits; shorten it") from None
+    level = [data]
+    for _ in range(MAX_DEPTH + 1):
+        nested = [node for node in level if isinstance(node, list | dict)]
+        if not nested:
+            return data
+        children = (node.values() if isinstance(node, dict) else node for node in nested)
+        level = [child for group in children if {list, dict} & set(map(type, group)) for child in group]
+    raise _too_deep()
+
+
+def _too_deep() -> InputError:
+    return InputError(f"lists and mappings nest deeper than the limit of {MAX_DEPTH}; flatten them")
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    mapping: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in mapping:
+            raise InputError(f"duplicate key {brief(key)}; remove one of the two")
+        mapping[key] = value
+    return mapping
+
+
+def _parse_yaml(text: str, as_text: bool) -> Any:
+    # Built from the parser's events, so that limits hold before anything is expanded and no tag runs.
+    try:
+        events = yaml.parse(text, _PARSER)
+        builder = _Builder(events, as_text)
+        roots = [builder.build(next(events), 0) for e in events if isinstance(e, yaml.DocumentStartEvent)]
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line if error.problem_mark else 0
+        tabs = any(re.match(r" *\t", row) for row in text.split("\n")[line : line + 1])
+        remedy = "indent with spaces, not tabs" if tabs else "check its indentation, brackets and quotes"
+        raise InputError(f"line {line + 1}: this is not valid YAML ({error.problem}); {remedy}") from None
+    except yaml.YAMLError:
+        raise InputError("the file holds control characters; save it as plain text in UTF-8") from None
+    roots = [root for root in roots if root is not None]
+    if len(roots) > 1:
+        raise InputError("the file holds several YAML documents; keep one")
+    return roots[0] if roots else None
+
+
+class _Builder:
+    def __init__(self, events: Iterator[Any], as_text: bool) -> None:
+        self._events, self._as_text = events, as_text
+        self._anchors: dict[str, tuple[Any, int]] = {}
+        self._size = self._aliased = 0
+
+    def build(self, event: Any, depth: int) -> Any:
+        line, before = f"line {event.start_mark.line + 1}", self._size
+        if isinstance(event, yaml.AliasEvent):
+            return self._alias(str(event.anchor), line)
+        if event.tag not in (None, "tag:yaml.org,2002:str"):
+            raise InputError(f"{line}: the tag {brief(event.tag)} is not allowed; use plain values")
+        self._size += 1
+        if isinstance(event, yaml.ScalarEvent):
+            value = event.value if event.style or event.tag else self._scalar(event.value)
+        elif depth >= MAX_DEPTH:
+            raise InputError(f"{line}: {_too_deep()}")
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = [self.build(child, depth + 1) for child in self._children()]
+        else:
+            value = self._mapping(depth + 1)
+        if event.anchor:
+            self._anchors[event.anchor] = value, self._size - before
+        return value
+
+    def _children(self) -> Iterator[Any]:
+        while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
+            yield event
+
+    def _alias(self, name: str, line: str) -> Any:
+        if name not in self._anchors:
+            raise InputError(f"{line}: the alias *{name} has no complete anchor before it; define or quote it")
+        value, size = self._anchors[name]
+        self._size += size
+        self._aliased += size
+        if self._aliased > MAX_ALIASED:
+            raise InputError(f"{line}: aliases expand to more than the limit of {MAX_ALIASED:,} values")
+        return value
+
+    def _mapping(self, depth: int) -> dict[Any, Any]:
+        mapping: dict[Any, Any] = {}
+        for event in self._children():
+            key, line = self.build(event, depth), f"line {event.start_mark.line + 1}"
+            if isinstance(key, list | dict):
+                raise InputError(f"{line}: a key must be a name, not a list or a mapping")
+            if key in mapping:
+                raise InputError(f"{line}: duplicate key {brief(key)}; remove one of the two")
+            mapping[key] = self.build(next(self._events), depth)
+        return {**mapping.pop("<<"), **mapping} if isinstance(mapping.get("<<"), dict) else mapping
+
+    def _scalar(self, text: str) -> Any:
+        if text in ("", "~", "null"):
+            return None
+        if self._as_text:
+            return text
+        if _INTEGER.fullmatch(text):
+            return int(text.replace("_", ""))
+        return float(text) if _FLOAT.fullmatch(text) else _TRUTHS.get(text.lower(), text)

@@ -1,0 +1,122 @@
+"""The one place where users' files are opened and decoded, and where ours are written."""
+
+import codecs
+import os
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from icsim.coding.errors import InputError
+
+MEGABYTE = 1 << 20
+MAX_BYTES = 256 * MEGABYTE
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@contextmanager
+def about(place: object) -> Iterator[None]:
+    """Put a file's name, or a line's number, before any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
+    """The content of a file that is neither empty nor larger than the limit."""
+    try:
+        with path.open("rb") as file:
+            # A pipe has no size, so the read is limited too.
+            data = None if os.fstat(file.fileno()).st_size > limit else file.read(limit + 1)
+    except FileNotFoundError:
+        raise InputError("there is no such file; check the path") from None
+    except IsADirectoryError:
+        raise InputError("this is a folder; name a file in it") from None
+    except OSError as error:
+        raise InputError(f"cannot read it ({error.strerror}); check the path and its permissions") from None
+    if data is None or len(data) > limit:
+        raise InputError(f"the file is larger than the limit of {limit // MEGABYTE} MB for its format")
+    if not data:
+        raise InputError("the file is empty; check that it was saved")
+    return data
+
+
+def read_text(path: Path, limit: int = MAX_BYTES) -> str:
+    """A file's text with plain newlines and spaces, whichever editor saved it."""
+    text = _decoded(read_bytes(path, limit), path)
+    if "\0" in text:
+        raise InputError("this is not a text file; save it as plain text in UTF-8")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    if text.isascii():
+        return text
+    return re.sub("[\ufeff\u200b]", "", re.sub("[\u00a0\u202f]", " ", text))
+
+
+def _decoded(data: bytes, path: Path) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and len(data) > 3 and data[:4].count(0) == 2 and data[0] != data[1]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        return data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding or b"\0" in data:
+            raise InputError("this is not a text file; save it as plain text in UTF-8") from None
+    # The code page can change how names are spelt, but never the problem.
+    warnings.warn(f"{path} is not UTF-8, so names in it are read as Western European text", stacklevel=2)
+    return data.decode("latin-1").translate(_WINDOWS_1252)
+
+
+_WINDOWS_1252 = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte + 256) for byte in range(128, 160)}
+
+
+def cannot_write(path: Path, error: OSError) -> InputError:
+    """The error for a full disk or an unwritable folder."""
+    return InputError(f"{path}: cannot write it ({error.strerror or error}); make room or choose another place")
+
+
+def check_writable(path: Path) -> None:
+    """Fail now, not after a long search, if a file could not be written."""
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder; name a file in it")
+    folder = next(parent for parent in path.absolute().parents if os.path.exists(parent))
+    if not (folder.is_dir() and os.access(folder, os.W_OK | os.X_OK)) and not _is_stream(path):
+        raise InputError(f"{path}: cannot write in {folder}; choose another place")
+
+
+def _is_stream(path: Path) -> bool:
+    return os.path.exists(path) and not path.is_file()
+
+
+def write_atomically(path: Path, content: bytes | str) -> None:
+    """Replace a file in one step, so that nobody ever sees half of it."""
+    data = content.encode() if isinstance(content, str) else content
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
+    try:
+        if _is_stream(path):  # a device or a pipe must not be replaced
+            path.write_bytes(data)
+            return
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with draft.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    except OSError as error:
+        raise cannot_write(path, error) from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def as_cell(text: str) -> str:
+    """Text for one CSV cell: on one line, and never taken for a formula by a spreadsheet."""
+    line = " ".join("".join(char if char.isprintable() else " " for char in text).split())
+    return "'" + line if line.startswith(("=", "+", "-", "@")) else line

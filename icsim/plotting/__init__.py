@@ -1,0 +1,1 @@
+"""Charts, diagrams and the report. They read results and never solve."""

@@ -1,0 +1,1 @@
+"""Other problems that are index coding in disguise."""

@@ -1,0 +1,20 @@
+"""Compile the kernels of our own solvers ahead of a timed or time-limited search."""
+
+import numpy as np
+
+from icsim.coding.problem import Problem
+from icsim.solvers.bounds import annealed_order
+from icsim.solvers.options import EffortOptions
+from icsim.solvers.registry import SOLVERS
+from icsim.solvers.search import Search
+
+
+def warm_up() -> None:
+    """Run each part of `best` on a tiny problem in which it finds work."""
+    has = np.roll(np.eye(8, dtype=bool), 1, axis=1)
+    has[[1, 3, 5], [0, 2, 4]] = True
+    problem, search = Problem(has), Search(np.random.default_rng(0), effort=0.01)
+    for name in ("tabu", "packing", "mds"):
+        SOLVERS[name].load()(problem, EffortOptions(), search)
+    SOLVERS["factored"].load()(Problem(np.roll(np.eye(3), 1, axis=1)), EffortOptions(), search)
+    annealed_order(problem, [0], search)

@@ -81,7 +81,9 @@ class Code:
         known = np.asarray(side_information)
         if known.shape[:1] == cached.shape:
             known = known[cached]
-        known = _symbols(known, int(cached.sum()), "side_information").reshape(-1 if known.size else 0, *received.shape[1:])
+        known = _symbols(known, int(cached.sum()), "side_information").reshape(
+            -1 if known.size else 0, *received.shape[1:]
+        )
         rows = self.decoder[receiver * self.block : (receiver + 1) * self.block]
         message = self._reduced(rows @ received - (rows @ self.encoder)[:, cached] @ known)
         return message[0] if self.block == 1 else message

@@ -2,7 +2,7 @@
 
 import difflib
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 
 
 class InputError(ValueError):
@@ -36,3 +36,15 @@ def whole_number(name: str, value: object, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {brief(value)}")
     return int(value)
+
+
+def check_keys(data: object, required: Sequence[str], optional: Sequence[str] = ()) -> None:
+    """Refuse anything but a mapping that has the required keys and no unknown one."""
+    if not isinstance(data, Mapping):
+        raise InputError(f"expected the keys {', '.join([*required, *optional])}, not {brief(data)}")
+    for key in data:
+        if key not in required and key not in optional:
+            raise unknown("key", key, [*required, *optional])
+    for key in required:
+        if key not in data:
+            raise InputError(f"the key '{key}' is missing; add it")

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from icsim.coding.errors import InputError
 from icsim.coding.problem import Problem, check_size
 
 
@@ -68,3 +69,10 @@ def split_messages(problem: Problem, block: int) -> Problem:
     check_size(max(problem.m, problem.n) * block, f"symbols at block length {block}")
     wants = (problem.wants[:, None] * block + np.arange(block)).ravel()
     return Problem(problem.has.repeat(block, axis=0).repeat(block, axis=1), wants)
+
+
+def complemented(graph: Problem) -> Problem:
+    """The graph in which each receiver has exactly the messages that it lacked."""
+    if not graph.is_graph:
+        raise InputError("only a graph has a complement, where each receiver wants one message of its own")
+    return Problem(~graph.has, receivers=graph.receivers, messages=graph.messages)

@@ -21,7 +21,7 @@ class _Density(_Size):
 
 
 class _Colours(_Density):
-    colors: int = Field(3, ge=1, le=MAX_SIZE)
+    colors: int = Field(default=3, ge=1, le=MAX_SIZE)
 
 
 class _Cache(_Size):

@@ -4,7 +4,7 @@ import json
 import os
 import platform
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -57,3 +57,17 @@ def read_runs(folder: Path) -> list[dict[str, Any]]:
                 if run["seconds"] >= 0 and run["hardware"].strip() and run["versions"].items():
                     runs.append(run)
     return runs
+
+
+def provenance(folders: Iterable[Path]) -> dict[str, Any]:
+    """The hardware, versions and time behind some folders' trials; without any log, this machine's."""
+    runs = [run for folder in folders for run in read_runs(folder)]
+    versions: dict[str, list[str]] = {}
+    for run in runs or [environment()]:
+        for name, used in run["versions"].items():
+            versions[name] = sorted({*versions.get(name, []), str(used)})
+    seconds: dict[str, float] = {}
+    for run in runs:
+        seconds[name] = round(seconds.get(name := str(run.get("config")), 0) + run["seconds"], 1)
+    hardware = sorted({run["hardware"] for run in runs or [environment()]})
+    return {"hardware": hardware, "versions": versions, "run_seconds": seconds}

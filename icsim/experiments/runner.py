@@ -38,7 +38,7 @@ class Backlog:
     def __iter__(self) -> Iterator[Task]:
         """Round all the points for each trial, so that a partial run already covers the sweep."""
         for trial in np.flatnonzero(self._missing.any(axis=1)).tolist():
-            cells = (self._cells[column] for column in np.flatnonzero(self._missing[trial]))
+            cells = (self._cells[column] for column in np.flatnonzero(self._missing[trial]).tolist())
             for _, group in groupby(cells, lambda cell: cell.point):
                 yield Task(trial, tuple(group))
 

@@ -23,7 +23,7 @@ class Plot(Strict):
 
 
 class Claim(Strict):
-    """A statement about one solver that `icsim check` tests. See `check.py`."""
+    """A statement about one solver that `icsim check` tests. See `claims.py`."""
 
     solver: str
     grows_with: Literal["n", "p"] | None = None
@@ -32,12 +32,13 @@ class Claim(Strict):
 
 
 class Deviation(Strict):
-    """One point that is known to differ from the paper's, and why."""
+    """One point that is known to differ from the paper: what we measured there, and why."""
 
     solver: str
     n: int
     p: float | None = None
     c: int | None = None
+    measured: float
     reason: str = Field(min_length=10)
 
 
@@ -54,7 +55,7 @@ class Range(Strict):
 
     start: float = Field(alias="from")
     to: float
-    step: float = Field(1, gt=0)
+    step: float = Field(default=1, gt=0)
 
 
 class Folder(Strict):
@@ -71,8 +72,8 @@ class Document(Strict):
     experiment: str | int | None = None
     graph: Any
     solvers: Any
-    trials: int = Field(20, ge=1, le=MAX_TRIALS)
-    paper_trials: int | None = Field(None, ge=1, le=MAX_TRIALS)
-    seed: int = Field(0, ge=0, le=MAX_SEED)
+    trials: int = Field(default=20, ge=1, le=MAX_TRIALS)
+    paper_trials: int | None = Field(default=None, ge=1, le=MAX_TRIALS)
+    seed: int = Field(default=0, ge=0, le=MAX_SEED)
     plot: Plot | None = None
     paper: Paper | None = None

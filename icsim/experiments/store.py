@@ -25,8 +25,8 @@ _SYNC_SECONDS = 5.0
 _RESTORE = "restore the file from a copy, or delete that line to compute it again"
 
 
-def read_trials(path: Path) -> pd.DataFrame:
-    """Each stored trial once, indexed by its line; a success hides failures. No file is no rows."""
+def read_trials(path: Path, repeats: bool = False) -> pd.DataFrame:
+    """The stored rows, indexed by line: each trial once, unless `repeats`. No file is no rows."""
     with about(path):
         try:
             with path.open("rb") as file:
@@ -37,10 +37,10 @@ def read_trials(path: Path) -> pd.DataFrame:
         except OSError as error:
             raise InputError(f"cannot read it ({error.strerror}); check the path and its permissions") from None
         _check(rows)
-    return distinct(rows)
+    return rows if repeats else _distinct(rows)
 
 
-def distinct(rows: pd.DataFrame) -> pd.DataFrame:
+def _distinct(rows: pd.DataFrame) -> pd.DataFrame:
     """One row for each (key, trial): the first success, or else the last failure."""
     identity = pd.Series(pd.factorize(rows["key"])[0].astype(np.int64) << 32 | rows["trial"].to_numpy(np.int64))
     if not identity.duplicated().any():
@@ -68,7 +68,11 @@ def _intact_size(file: BinaryIO) -> int:
     tail = file.read(size - start)
     body, newline, last = tail.rstrip(b"\0\r\n").rpartition(b"\n")
     fields = next(csv.reader([last.decode(errors="replace").replace("\r", " ")[: csv.field_size_limit()]]), [])
-    whole = len(fields) >= len(COLUMNS) and fields[-1] not in (OK[:1], "", *(FAILED[:k] for k in range(len(FAILED))))
+    whole = len(fields) >= len(COLUMNS) and fields[-1] not in (
+        OK[:1],
+        "",
+        *(FAILED[:k] for k in range(len(FAILED))),
+    )
     foreign = bool(fields) and fields[0].strip("\0") not in (str(FORMAT), "")  # not a row of ours cut short
     return start + (len(tail.rstrip(b"\0")) if whole or foreign else len(body) + len(newline))
 

@@ -15,7 +15,7 @@ from icsim.coding.structure import ones
 from icsim.experiments import own_solver
 from icsim.experiments.models import MODELS
 from icsim.experiments.plan import Cell, Entry, Point, digest, generator
-from icsim.solvers.api import bounded_code, load_blas
+from icsim.solvers.api import bounded_code, one_thread
 from icsim.solvers.refine import is_code, refined
 from icsim.solvers.registry import SOLVERS
 from icsim.solvers.search import Clock, Search
@@ -105,7 +105,7 @@ def measure(code: Code, rng: np.random.Generator) -> Measures:
     symmetric = problem.is_graph and np.array_equal(code.decoder, code.encoder.T)
     used = problem.has & problem.has.T if symmetric else problem.has
     misfit = np.where(used, 0, completion - ones(problem))
-    residual = np.sqrt(np.linalg.eigvalsh(misfit.T @ misfit)[-1]) if misfit.any() else 0.0
+    residual = np.sqrt(np.max(np.linalg.eigvalsh(misfit.T @ misfit))) if misfit.any() else 0.0
     messages = rng.uniform(-LARGEST_MESSAGE, LARGEST_MESSAGE, problem.n)
     decoded = code.decoder @ code.encode(messages) - (completion * used) @ messages
     return {
@@ -118,13 +118,10 @@ def measure(code: Code, rng: np.random.Generator) -> Measures:
 @cache
 def _prepare(method: str, options: tuple[tuple[str, Any], ...], import_from: str | None) -> None:
     """Once in each process, before any timing: import, compile, and hold BLAS to one thread."""
-    from threadpoolctl import threadpool_limits
-
     entry = Entry(method, method, dict(options), import_from=import_from)
     if entry.is_users:
         own_solver.load(entry)
-    load_blas()
-    threadpool_limits(1)
+    one_thread()
     if entry.is_users:
         return
     if SOLVERS[method].is_ours:

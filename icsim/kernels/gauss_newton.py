@@ -9,12 +9,10 @@ _TOLERANCE = 1e-2  # an inexact step still gains two digits, and costs far less
 
 
 @kernel
-def damped_step(
-    fixed: Array, misfit: Array, left: Array, right: Array, damping: float, max_iterations: int
-) -> tuple[Array, int]:
+def damped_step(fixed: Array, misfit: Array, left: Array, right: Array, damping: float, max_iterations: int) -> Array:
     """The stacked (a, b) that minimise |fixed * (a @ right.T + left @ b.T) + misfit|^2 + damping |(a, b)|^2.
 
-    Conjugate gradients, which also returns its iteration count. Orthonormal factors precondition it.
+    By conjugate gradients, which orthonormal factors precondition.
     """
     (m, rank), n = left.shape, len(right)
     step, gradient, curved = np.zeros((m + n, rank)), np.empty((m + n, rank)), np.empty((m + n, rank))
@@ -41,4 +39,4 @@ def damped_step(
         for k in range(len(x)):
             d[k] = g[k] + size / previous * d[k]
         iterations += 1
-    return step, iterations
+    return step

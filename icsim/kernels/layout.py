@@ -56,9 +56,7 @@ class Sparse(NamedTuple):
     slots: np.ndarray
 
 
-def sparse(
-    n: int, at: Entries, *, upper: bool = True, lower: bool = False, unit_diagonal: bool = False
-) -> Sparse:
+def sparse(n: int, at: Entries, *, upper: bool = True, lower: bool = False, unit_diagonal: bool = False) -> Sparse:
     """An n-row matrix with the entries as given (`upper`), transposed (`lower`) or both.
 
     Rows are padded to an even number of entries.

@@ -148,9 +148,7 @@ def _inverse_root(zero: Vector, matrix: Array, rank: int, lower: Array, out: Arr
         for panel in range(own, width // lanes):
             total = zero
             for k in range(row):
-                total = fma(
-                    splat(zero, matrix, k * width + row), load(zero, matrix, k * width + panel * lanes), total
-                )
+                total = fma(splat(zero, matrix, k * width + row), load(zero, matrix, k * width + panel * lanes), total)
             at = row * width + panel * lanes
             store(subtract(load(zero, matrix, at), total), matrix, at)
         if not matrix[row, row] > _SMALLEST_PIVOT * abs(diagonal):
@@ -158,9 +156,7 @@ def _inverse_root(zero: Vector, matrix: Array, rank: int, lower: Array, out: Arr
         for panel in range(own + 1):
             total = zero
             for k in range(panel * lanes, row):
-                total = fma(
-                    splat(zero, matrix, k * width + row), load(zero, lower, k * width + panel * lanes), total
-                )
+                total = fma(splat(zero, matrix, k * width + row), load(zero, lower, k * width + panel * lanes), total)
             store(subtract(zero, total), lower, row * width + panel * lanes)
         out[row, row] = np.float32(1) / np.sqrt(matrix[row, row])
         scale = splat(zero, out, row * width + row)

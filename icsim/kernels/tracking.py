@@ -2,8 +2,9 @@
 
 A point of the pattern set is stored as the values of its free entries. Both kernels run up to `steps`
 steps, measure the Frobenius residual after every `stride` of them, and stop early once it is within
-`target`; directional steps need a stride of one. They return the steps done, the number of residuals written to `residuals`, and whether a
-Cholesky factor failed, in which case the caller must take an exact step.
+`target`; directional steps need a stride of one. They return the steps done, the number of
+residuals written to `residuals`, and whether a Cholesky factor failed, in which case the caller must
+take an exact step.
 """
 
 from typing import NamedTuple
@@ -82,14 +83,10 @@ def _symmetric_residual(factor: Array, pattern: Pattern, misfit: Array) -> float
 
 
 @helper
-def _squared_residual_by_difference(
-    factor: Array, rank: int, square: Array, pattern: Pattern, free: Array
-) -> float:
+def _squared_residual_by_difference(factor: Array, rank: int, square: Array, pattern: Pattern, free: Array) -> float:
     # All of factor @ factor.T, less its free entries. It touches no fixed entry, but cancels when small.
     gram(factor, factor, rank, False, square)
-    squared = _squared_norm(square.reshape(-1), rank * len(square)) - 2 * _squared_norm(
-        free, pattern.free.size
-    )
+    squared = _squared_norm(square.reshape(-1), rank * len(square)) - 2 * _squared_norm(free, pattern.free.size)
     for k in range(rank):
         squared -= 2 * np.float64(square[k, k])
     return squared + len(pattern.diagonal)
@@ -123,9 +120,7 @@ def track_eigenspace(
         if directional:
             sample(factor, factor, pattern.free, ahead)
             squared = _squared_residual_by_difference(factor, rank, square, pattern, ahead)
-            residual = (
-                np.sqrt(squared) if squared > _CANCELS else _symmetric_residual(factor, pattern, misfit)
-            )
+            residual = np.sqrt(squared) if squared > _CANCELS else _symmetric_residual(factor, pattern, misfit)
             _extrapolate(point, ahead, pattern.free.size, residual**2 / 2)
         else:
             if not by_misfit:

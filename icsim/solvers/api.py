@@ -1,6 +1,7 @@
 """Solve a problem: bound it, run a solver on it or on each of its components, and verify the result."""
 
 import math
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any
 
@@ -50,24 +51,27 @@ def new_search(seed: int, field: str, time_limit: float | None, effort: float = 
 
 def solve_until(search: Search, problem: Problem, name: str, block: int, options: dict[str, Any]) -> Code:
     """`solve`, for a caller that holds the search and so can interrupt it."""
-    from threadpoolctl import threadpool_limits
-
     solver = find_solver(name)
     if search.field not in solver.fields:
         able = ", ".join(other for other in SOLVERS if search.field in SOLVERS[other].fields)
         raise InputError(f"solver {name} does not work over the field '{search.field}'; these do: {able}")
     settings = validated(solver.options, options, f"solver {name}")
     split_messages(problem, block := whole_number("block", block, 1))
-    load_blas()
-    with threadpool_limits(1):  # the matrices are small, and results must not depend on the core count
+    with one_thread():
         code = bounded_code(problem, solver, settings, search, block)
     code.verify()
     return code
 
 
-def load_blas() -> None:
-    """Load the kernels' BLAS, since a thread limit reaches only the libraries that are already loaded."""
-    import scipy.linalg  # noqa: F401
+def one_thread() -> AbstractContextManager[Any]:
+    """Hold BLAS to one thread: the matrices are small, and results must not depend on the core count.
+
+    The limit holds from this call until the returned context, if it is ever entered, is left.
+    """
+    import scipy.linalg  # noqa: F401  (the kernels' BLAS: a limit reaches only what is already loaded)
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1)
 
 
 def bounded_code(problem: Problem, solver: Solver, options: Strict, search: Search, block: int = 1) -> Code:

@@ -29,8 +29,13 @@ def find_code(problem: Problem, length: int, work: float, search: Search) -> tup
     from icsim.kernels.least_squares import alternate
 
     wanted = ones(problem)
-    sizes = [np.minimum(free, total - free) for free, total in ((problem.has.sum(1), problem.n), (problem.has.sum(0), problem.m))]
-    cost = 3000 + sum(float((size**3 / 6 + 4 * size**2).sum()) for size in sizes) + problem.m * problem.n * (length + 10)
+    sizes = [
+        np.minimum(free, total - free)
+        for free, total in ((problem.has.sum(1), problem.n), (problem.has.sum(0), problem.m))
+    ]
+    cost = (
+        3000 + sum(float((size**3 / 6 + 4 * size**2).sum()) for size in sizes) + problem.m * problem.n * (length + 10)
+    )
     while work > 0 and not search.clock.expired:
         left, previous = search.rng.standard_normal((problem.m, length)) / np.sqrt(length), np.inf
         for ridges in _RIDGES:

@@ -59,23 +59,23 @@ class LdgOptions(Strict):
 class EpsilonOptions(Strict):
     """A completion counts once its spectral residual is within `epsilon`."""
 
-    epsilon: float = Field(1e-3, ge=1e-10, le=0.1)
+    epsilon: float = Field(default=1e-3, ge=1e-10, le=0.1)
 
 
 class RankSearchOptions(EpsilonOptions):
     """`attempts` random starts are tried at each rank. The `exact` kernel is the plain NumPy reference."""
 
-    attempts: int = Field(1, ge=1)
+    attempts: int = Field(default=1, ge=1)
     kernel: Literal["fast", "exact"] = "fast"
 
 
 class SemidefiniteOptions(RankSearchOptions):
     """With one attempt, `ap` comes out about 2% longer than the paper's curves; with two it matches them."""
 
-    attempts: int = Field(2, ge=1)
+    attempts: int = Field(default=2, ge=1)
 
 
 class EffortOptions(Strict):
     """`effort` multiplies the work budget."""
 
-    effort: float = Field(1.0, gt=0, le=1e6)
+    effort: float = Field(default=1.0, gt=0, le=1e6)

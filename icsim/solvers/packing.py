@@ -92,7 +92,11 @@ def _long_cycles(has: np.ndarray, free: np.ndarray, search: Search) -> Savings:
         while frontier.size and unseen[root]:
             arcs = has[frontier] & unseen
             reached = np.flatnonzero(arcs.any(axis=0))
-            parent[reached], unseen[reached], frontier = frontier[arcs[:, reached].argmax(axis=0)], False, reached
+            parent[reached], unseen[reached], frontier = (
+                frontier[arcs[:, reached].argmax(axis=0)],
+                False,
+                reached,
+            )
         cycle = [int(root)]
         while parent[cycle[-1]] not in (root, -1):
             cycle.append(int(parent[cycle[-1]]))

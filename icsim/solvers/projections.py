@@ -67,7 +67,9 @@ class ExactProjections:
 
 def _prepare(options: RankSearchOptions, symmetric: bool, directional: bool, free: np.ndarray) -> Start:
     if options.kernel == "exact":
-        return lambda rank, rng: ExactProjections(free, random_point(free, symmetric, rng), rank, symmetric, directional)
+        return lambda rank, rng: ExactProjections(
+            free, random_point(free, symmetric, rng), rank, symmetric, directional
+        )
 
     from icsim.solvers.tracked import TrackedProjections, pattern_of
 
@@ -80,9 +82,7 @@ def _prepare(options: RankSearchOptions, symmetric: bool, directional: bool, fre
     return start
 
 
-def _solve(
-    problem: Problem, options: RankSearchOptions, search: Search, *, symmetric: bool, directional: bool
-) -> Code:
+def _solve(problem: Problem, options: RankSearchOptions, search: Search, *, symmetric: bool, directional: bool) -> Code:
     prepare = partial(_prepare, options, symmetric, directional)
     # Plain steps creep across plateaus that directional ones jump, so they get n times the patience.
     return rank_search(problem, options, search, prepare, symmetric=symmetric, stall_power=1 if directional else 2)

@@ -41,7 +41,7 @@ def gauss_newton(fixed: np.ndarray, target: np.ndarray, factors: Factors, clock:
             break
         (left_basis, left_scale), (right_basis, right_scale) = np.linalg.qr(left), np.linalg.qr(right)
         bases = np.ascontiguousarray(left_basis), np.ascontiguousarray(right_basis)
-        step, _ = damped_step(weights, misfit, *bases, damping * residuals[-1], _MAX_INNER)
+        step = damped_step(weights, misfit, *bases, damping * residuals[-1], _MAX_INNER)
         try:
             new_left = left + np.linalg.solve(right_scale, step[: len(left)].T).T
             new_right = right + np.linalg.solve(left_scale, step[len(left) :].T).T

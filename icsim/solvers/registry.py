@@ -8,7 +8,15 @@ from typing import Any
 from icsim.coding.code import FIELDS, Code
 from icsim.coding.errors import unknown
 from icsim.coding.problem import Problem
-from icsim.solvers.options import EffortOptions, EpsilonOptions, LdgOptions, NoOptions, RankSearchOptions, SemidefiniteOptions, Strict
+from icsim.solvers.options import (
+    EffortOptions,
+    EpsilonOptions,
+    LdgOptions,
+    NoOptions,
+    RankSearchOptions,
+    SemidefiniteOptions,
+    Strict,
+)
 from icsim.solvers.search import Search
 
 _REAL = ("real",)

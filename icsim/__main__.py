@@ -1,0 +1,6 @@
+"""`python -m icsim`."""
+
+from icsim.cli import main
+
+if __name__ == "__main__":
+    main(prog_name="icsim")

@@ -1,0 +1,89 @@
+"""The commands that look after stored trials, and `list`."""
+
+from pathlib import Path
+
+import click
+
+from icsim.cli import options
+from icsim.cli.terminal import note, say, say_table
+from icsim.coding.errors import InputError, VerificationError
+
+
+@click.command()
+@click.argument("sources", metavar="FOLDER...", nargs=-1, required=True, type=options.PATH)
+@click.option("--results", "-o", type=options.PATH, default="results", metavar="DIR", help="The folder to add to.")
+def merge(sources: tuple[Path, ...], results: Path) -> None:
+    """Add other results folders' trials to one, each once."""
+    from icsim.cli.running import say_waiting
+    from icsim.experiments.merge import merge
+
+    for source, target, added, known in merge(sources, results, say_waiting):
+        say(f"{source} -> {target}: {added:,} trials added, {known:,} already there")
+
+
+@click.command()
+@click.argument("trials_file", metavar="TRIALS.csv", type=options.PATH)
+@click.argument("line", type=int)
+@click.option("--graph", type=options.PATH, metavar="GRAPH.d6", help="Write the graph, as digraph6.")
+@options.output
+@click.option("--config", metavar="CONFIG", help="Needed for rows from your own solver or files.")
+def replay(trials_file: Path, line: int, graph: Path | None, output: Path | None, config: str | None) -> None:
+    """Get a stored row's graph and code back.
+
+    LINE counts as an editor does: the header is line 1.
+    """
+    from icsim.cli.answers import describe
+    from icsim.experiments.replay import stored_trial
+    from icsim.experiments.trial import graph_of, run_trial
+    from icsim.formats.code_files import to_document, write_document
+    from icsim.formats.files import write_atomically
+    from icsim.formats.graphs import digraph6
+
+    cell, trial, row = stored_trial(trials_file, line, config)
+    if graph and graph.suffix != ".d6":
+        raise InputError(f"--graph {graph}: the name must end in .d6, so that icsim can read it again")
+    if output and output.exists() and output.samefile(trials_file):
+        raise InputError(f"{output}: writing there would overwrite the trials; choose another name")
+    problem = graph_of(cell.point, cell.seed, trial)
+    say(f"{cell.entry.method} on {cell.point.model} {cell.point}, trial {trial}: {describe(problem, False)}")
+    if graph:
+        if not problem.is_graph:
+            raise InputError(f"--graph: this problem is not a graph; it is in {cell.point.path}")
+        write_atomically(graph, digraph6(problem.has) + "\n")
+        note(f"wrote {graph}")
+    try:
+        code, certified, _ = run_trial(cell, trial, problem)
+    except Exception as error:
+        raise VerificationError(f"the trial fails: {type(error).__name__}: {error}") from None
+    say(f"length {code.length}, " + ("certified" if certified else "an epsilon-code that could not be certified"))
+    if output:
+        # Without --graph the code is verified against the user's own file, read as the sweep read it.
+        complement = not graph and cell.point.parameters.get("complement", False)
+        write_document(output, to_document(certified or code) | {"complement": complement})
+        note(f"wrote {output}")
+    if row["status"] == "ok" and code.length != row["length"]:
+        raise VerificationError(
+            f"the row has length {row['length']:g}; another processor or library can round otherwise"
+        )
+
+
+@click.command("list")
+def list_names() -> None:
+    """List the solvers, graph models and bundled configs."""
+    from icsim.experiments.config import BUNDLED, bundled_names
+    from icsim.experiments.models import MODELS
+    from icsim.solvers.registry import SOLVERS
+
+    say_table(
+        ["solver", "fields", "options", "method"],
+        ((name, " ".join(s.fields), " ".join(s.options.model_fields), s.summary) for name, s in SOLVERS.items()),
+    )
+    say()
+    models = ((name, " ".join(model.parameters.model_fields), model.summary) for name, model in MODELS.items())
+    say_table(["model", "parameters", "graphs"], [*models, ("files", "folder pattern complement", "your own files")])
+    say()
+    comments = {name: (BUNDLED / f"{name}.yaml").read_text(encoding="utf-8").split("\n")[0] for name in bundled_names()}
+    say_table(["config", "shows"], ((name, comment.removeprefix("# ")) for name, comment in comments.items()))
+
+
+COMMANDS = [merge, replay, list_names]

@@ -1,0 +1,35 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+
+import click
+
+PATH = click.Path(path_type=Path, readable=False)
+
+results = click.option("--results", type=PATH, default="results", metavar="DIR", help="Where trials are stored.")
+figures = click.option("--figures", type=PATH, default="figures", metavar="DIR", help="Where figures are written.")
+config_seed = click.option("--seed", type=click.IntRange(0, 2**32 - 1), metavar="S", help="Replace the config's seed.")
+jobs = click.option("--jobs", "-j", type=click.IntRange(1, 4096), metavar="J", help="Processes.  [default: all cores]")
+output = click.option("-o", "--output", type=PATH, metavar="CODE.json", help="Write the code, for `icsim verify`.")
+directed = click.option("--directed/--undirected", default=None, help="How to read an edge list that does not say.")
+complement = click.option("--complement", is_flag=True, help="Read the graph's edges as conflicts.")
+draw = click.option("--draw", type=PATH, metavar="FILE", help="Draw the problem and its code: .png, .pdf or .svg.")
+solver = click.option("--solver", default="best", metavar="NAME", help="See `icsim list`.  [default: best]")
+
+_SEARCH = (
+    click.argument("file", type=PATH),
+    click.option("--field", default="real", metavar="real|gf2", help="The field of the code.  [default: real]"),
+    click.option("--block", type=int, default=1, metavar="B", help="Cut each message into B symbols."),
+    click.option("--seed", type=int, default=0, metavar="S", help="Seed of the search.  [default: 0]"),
+    click.option("--effort", type=float, metavar="E", help="Multiply the work budget.  [default: 1]"),
+    click.option("--time-limit", type=float, metavar="SECONDS", help="Stop then, with the best code so far."),
+    output,
+    click.option("--json", "as_json", is_flag=True, help="Print one JSON object."),
+)
+
+
+def search(command: click.decorators.FC) -> click.decorators.FC:
+    """The file and the options of every command that looks for a code."""
+    for option in reversed(_SEARCH):
+        command = option(command)
+    return command

@@ -1,0 +1,43 @@
+"""Run a stored row's trial again."""
+
+from pathlib import Path
+from typing import Any
+
+from icsim.coding.errors import InputError
+from icsim.experiments.config import Config, load_config
+from icsim.experiments.models import MODELS
+from icsim.experiments.plan import FILES, Cell, Point
+from icsim.experiments.store import cell_of, read_trials
+from icsim.formats.files import about
+from icsim.solvers.options import validated
+from icsim.solvers.registry import find_solver
+
+
+def stored_trial(path: Path, line: int, config: str | None) -> tuple[Cell, int, Any]:
+    """The cell and trial number of the row on a line, and the row itself."""
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file; name one like results/undirected/trials.csv")
+    rows = read_trials(path, repeats=True)
+    with about(f"{path}: line {line}"):
+        if line not in rows.index:
+            raise InputError(f"no trial is there; the header is line 1, and {len(rows):,} rows follow")
+        row = rows.loc[line]
+        cell = cell_of(row)
+        # A trials file is data: only a config may name code to import or files to read.
+        if cell.entry.is_users or cell.point.model == FILES:
+            if config is None:
+                raise InputError("it comes from your own solver or files; name its config with --config")
+            return _from_config(cell, load_config(config, cell.seed)), int(row["trial"]), row
+        solver = find_solver(cell.entry.method)
+        if solver.revision != cell.entry.revision or cell.point.model not in MODELS:
+            raise InputError("another release of icsim computed it; install the one that runs.jsonl names")
+        validated(solver.options, cell.entry.options)
+        parameters = validated(MODELS[cell.point.model].parameters, cell.point.parameters).model_dump()
+        return Cell(Point(cell.point.model, parameters), cell.entry, cell.seed), int(row["trial"]), row
+
+
+def _from_config(stored: Cell, config: Config) -> Cell:
+    for cell in config.cells:
+        if cell.key == stored.key:
+            return cell
+    raise InputError(f"{config.name} no longer gives this row; restore its options, its solver's source and its files")

@@ -1,0 +1,108 @@
+"""The paper's six diagrams, in our own drawing."""
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+
+from icsim.coding.acyclic import greedy_acyclic
+from icsim.coding.code import Code, from_encoder
+from icsim.coding.problem import Problem
+from icsim.coding.structure import compatible
+from icsim.coding.witness import Bound, Part
+from icsim.plotting.problem_diagrams import broadcast, interference_network, three_graphs
+from icsim.plotting.shapes import box, canvas, link
+from icsim.plotting.style import BLUE, GREEN, INK, PALE, SKY, VERMILION
+from icsim.solvers.greedy import greedy_colours
+from icsim.solvers.projections import directional_step
+
+# The two sets in the plane: a disc, and the x axis, which cuts a sliver off it.
+_CENTRE, _RADIUS = np.array([0.0, 2.96]), 3.0
+_START = np.array([4.2, 0.0])
+_CLOSE = 1e-3
+
+
+def _example() -> Problem:
+    caches = {1: (2, 3), 2: (1, 3), 3: (2, 4), 4: (1,)}
+    return Problem.from_receivers({user: ([user], has) for user, has in caches.items()})
+
+
+def _example_code() -> Code:
+    code = from_encoder(_example(), [[1, 1, 1, 0], [1, 0, 0, 1]])
+    bound = Bound(tuple(Part((receiver,)) for receiver in greedy_acyclic(code.problem)))
+    code = Code(code.problem, code.encoder, code.decoder, bound=bound)
+    code.verify()
+    return code
+
+
+def iterate_in_plane(directional: bool) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Each point on the line with its projection onto the disc, until the two are close."""
+    point, steps = _START, []
+    while True:
+        nearest = _CENTRE + (point - _CENTRE) * min(1.0, _RADIUS / float(np.linalg.norm(point - _CENTRE)))
+        steps.append((point, nearest))
+        if np.linalg.norm(point - nearest) <= _CLOSE:
+            return steps
+        back = nearest * [1, 0]
+        point = directional_step(point, nearest, back) if directional else back
+
+
+def _arrow(axes: Axes, start: np.ndarray, end: np.ndarray, colour: str) -> None:
+    head = "-|>" if np.linalg.norm(end - start) > 0.15 else "-"
+    arrow = {"arrowstyle": head, "color": colour, "shrinkA": 0, "shrinkB": 0, "linewidth": 1.1}
+    axes.annotate("", (end[0], end[1]), (start[0], start[1]), arrowprops=arrow)
+
+
+def _geometry(directional: bool) -> Figure:
+    steps = iterate_in_plane(directional)
+    figure = Figure(figsize=(6.4, 3.4), layout="constrained")
+    axes = canvas(figure.add_subplot(), (-0.7, 4.7), (-0.5, 1.9))
+    axes.set_aspect("equal")
+    axes.add_patch(Circle((_CENTRE[0], _CENTRE[1]), _RADIUS, facecolor=PALE, edgecolor=GREEN, linewidth=1.5))
+    axes.axhline(0, color=INK, linewidth=1.5)
+    axes.text(-0.4, 1.3, "C, in the role of\nthe low-rank matrices", color=INK)
+    axes.text(4.65, -0.42, "D, in the role of the matrices that fit the pattern", color=INK, ha="right")
+    for number, ((point, nearest), (following, _)) in enumerate(pairwise(steps)):
+        _arrow(axes, point, nearest, BLUE)
+        _arrow(axes, nearest, nearest * [1, 0], SKY if directional else BLUE)
+        if directional:
+            axes.plot(*np.transpose([nearest, following]), "--", color=VERMILION, linewidth=1.2)
+        if number < 4:
+            axes.plot(*point, "o", color=INK, markersize=4)
+            axes.text(point[0], -0.18, f"d{number}", ha="center")
+    axes.plot(*steps[-1][0], "*", color=VERMILION, markersize=11, zorder=5)
+    name = "Directional alternating projections" if directional else "Alternating projections"
+    how = "the next point is where the tangent (dashed) meets D" if directional else "onto C, then onto D, and again"
+    axes.set_title(f"{name}: {how}\n{len(steps) - 1} rounds bring the sets within {_CLOSE:g}, at the star")
+    return figure
+
+
+def _pipeline() -> Figure:
+    figure = Figure(figsize=(8.4, 3.2), layout="constrained")
+    axes = canvas(figure.add_subplot(), (-0.45, 2.45), (-0.4, 1.4))
+    axes.set_title("From a network to its code, by way of index coding")
+    stages = [
+        (0, 1, "network\nsources, edges, demands", GREEN),
+        (1, 1, "simplified network\nonly edges that must code", GREEN),
+        (2, 1, "index coding problem\na message for each source\nand each unit of capacity", BLUE),
+        (2, 0, "index code\nas long as the total capacity", BLUE),
+        (1, 0, "network code\ncoefficients for every edge,\na decoder for every demand", GREEN),
+        (0, 0, "verified\nby pushing messages\nthrough the network", GREEN),
+    ]
+    for start, end in pairwise([box(axes, *stage) for stage in stages]):
+        link(axes, start, end, color=INK)
+    axes.text(1.96, 0.48, "rank minimisation", ha="right", va="center", style="italic")
+    return figure
+
+
+DIAGRAMS: dict[str, Callable[[], Figure]] = {
+    "fig1": lambda: broadcast(_example_code()),
+    "fig3": lambda: three_graphs(_example(), greedy_colours(compatible(_example()))),
+    "fig4": lambda: interference_network(_example()),
+    "fig5": lambda: _geometry(directional=False),
+    "fig14": _pipeline,
+    "fig15": lambda: _geometry(directional=True),
+}

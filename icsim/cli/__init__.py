@@ -24,10 +24,7 @@ class _Commands(click.Group):
         except VerificationError as error:
             message, status = f"verification failed: {error}", FAILED
         except MemoryError:
-            message, status = (
-                "error: there is not enough memory; try a smaller problem or fewer --jobs",
-                FAILED,
-            )
+            message, status = ("error: there is not enough memory; try a smaller problem or fewer --jobs", FAILED)
         except KeyboardInterrupt:
             message, status = "interrupted", INTERRUPTED
         note(message)

@@ -102,10 +102,7 @@ def _say_storage(storage: StorageCode) -> None:
         return say("\nNothing can be stored, since no chain of helpers returns to where it began.")
     if len(symbols) > _MAX_LINES:
         return say(_TOO_LARGE)
-    say_list(
-        f"Generator matrix, with columns {', '.join(symbols)}",
-        (_vectors(row[None]) for row in storage.generator),
-    )
+    say_list(f"Generator matrix, with columns {', '.join(symbols)}", (_vectors(row[None]) for row in storage.generator))
     rules = zip(symbols, storage.repair, strict=True)
     say_list("Repair rules", (f"{name} = {combination(row, symbols)}" for name, row in rules))
 

@@ -59,10 +59,7 @@ def check(**arguments: Any) -> None:
 @options.results
 @options.figures
 @click.option(
-    "--summaries",
-    type=options.PATH,
-    metavar="DIR",
-    help="Also write means and verdicts there, and the figures.",
+    "--summaries", type=options.PATH, metavar="DIR", help="Also write means and verdicts there, and the figures."
 )
 def report(**arguments: Any) -> None:
     """Write one HTML page with every figure and verdict."""
@@ -83,11 +80,7 @@ def diagrams(**arguments: Any) -> None:
 @click.command()
 @click.option("--vertices", type=click.IntRange(1, 5), default=5, help="The largest size.  [default: 5]")
 @click.option(
-    "--solver",
-    "solvers",
-    multiple=True,
-    metavar="NAME",
-    help="May be repeated.  [default: the paper's, best]",
+    "--solver", "solvers", multiple=True, metavar="NAME", help="May be repeated.  [default: the paper's, best]"
 )
 @options.jobs
 @options.results

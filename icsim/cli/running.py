@@ -147,8 +147,5 @@ def census(vertices: int, solvers: tuple[str, ...], jobs: int | None, results: P
     fractional = [record for record in records if record["rate_at_block_2"]]
     reached = sum(record["rate_at_block_2"] == record["polymatroid_bound"] for record in fractional)
     say(f"{len(fractional)} have a fractional bound; best reaches it on {reached} of them at block length 2\n")
-    say_table(
-        ["solver", "optimal", "longer", "not certified"],
-        ((name, *small.tally(records, name)) for name in names),
-    )
+    say_table(["solver", "optimal", "longer", "not certified"], ((name, *small.tally(records, name)) for name in names))
     say(f"wrote {path}")

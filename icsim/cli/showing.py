@@ -56,11 +56,7 @@ def say_means(summary: Summary) -> None:
                 length and f"{length.mean:.2f} +- {length.margin:.2f}",
                 f"{paper:.2f}" if paper else "",
                 f"{bound.mean:.2f}" if bound else "",
-                *(
-                    f"{sample.columns['seconds'].mean():.3g}",
-                    sample.uncertified or "",
-                    len(sample.errors) or "",
-                ),
+                *(f"{sample.columns['seconds'].mean():.3g}", sample.uncertified or "", len(sample.errors) or ""),
             ]
         )
     say(f"{config.name}: means with 95% intervals, seed {config.seed}")

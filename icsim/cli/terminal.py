@@ -51,11 +51,7 @@ def progress(name: str, total: int) -> Iterator[Callable[[int], None]]:
         from rich import progress as bars
         from rich.console import Console
 
-        columns = (
-            bars.TextColumn("{task.description}", markup=False),
-            bars.BarColumn(),
-            bars.MofNCompleteColumn(),
-        )
+        columns = (bars.TextColumn("{task.description}", markup=False), bars.BarColumn(), bars.MofNCompleteColumn())
         left = bars.TimeRemainingColumn(elapsed_when_finished=True)
         with bars.Progress(*columns, left, console=Console(stderr=True), speed_estimate_period=120) as bar:
             task = bar.add_task(name, total=total)

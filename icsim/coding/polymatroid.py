@@ -29,8 +29,7 @@ def polymatroid(problem: Problem) -> Part | None:
     inequalities = [inequality for inequality in candidates if holds(inequality, size, needs)]
     terms = [inequality.terms() for inequality in inequalities]
     values, rows, columns = zip(
-        *((value, row, subset) for row, (sums, _) in enumerate(terms) for subset, value in sums.items()),
-        strict=True,
+        *((value, row, subset) for row, (sums, _) in enumerate(terms) for subset, value in sums.items()), strict=True
     )
     objective = np.zeros(everything + 1)
     objective[[0, everything]] = 1, -1

@@ -18,7 +18,7 @@ def symbol_names(names: Iterable[Hashable], block: int) -> list[str]:
 def combination(weights: np.ndarray, names: Sequence[str]) -> str:
     """A linear combination such as `a - 0.5 b`."""
     text = ""
-    for index in np.flatnonzero(np.abs(weights) > _NEGLIGIBLE):
+    for index in np.flatnonzero(np.abs(weights) > _NEGLIGIBLE).tolist():
         size = f"{abs(weights[index]):.6g} "
         sign = (" - " if text else "-") if weights[index] < 0 else " + " * bool(text)
         text += sign + size * (size != "1 ") + names[index]

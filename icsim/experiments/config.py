@@ -71,15 +71,7 @@ def load_config(source: str | Path, seed: int | None = None) -> Config:
             _check_paper(document.paper, entries)
     seed = document.seed if seed is None else seed
     return Config(
-        path.stem,
-        experiment,
-        points,
-        entries,
-        document.trials,
-        document.paper_trials,
-        seed,
-        plot,
-        document.paper,
+        path.stem, experiment, points, entries, document.trials, document.paper_trials, seed, plot, document.paper
     )
 
 

@@ -23,13 +23,7 @@ class Reference(NamedTuple):
     def is_at(self, model: str, parameters: dict[str, Any]) -> bool:
         """Whether the paper measured this value on these graphs."""
         mine = (self.model, self.n, self.p, self.c, 3)
-        return mine == (
-            model,
-            parameters["n"],
-            parameters.get("p"),
-            parameters.get("c"),
-            parameters.get("colors", 3),
-        )
+        return mine == (model, parameters["n"], parameters.get("p"), parameters.get("c"), parameters.get("colors", 3))
 
 
 @cache

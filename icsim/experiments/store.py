@@ -68,11 +68,7 @@ def _intact_size(file: BinaryIO) -> int:
     tail = file.read(size - start)
     body, newline, last = tail.rstrip(b"\0\r\n").rpartition(b"\n")
     fields = next(csv.reader([last.decode(errors="replace").replace("\r", " ")[: csv.field_size_limit()]]), [])
-    whole = len(fields) >= len(COLUMNS) and fields[-1] not in (
-        OK[:1],
-        "",
-        *(FAILED[:k] for k in range(len(FAILED))),
-    )
+    whole = len(fields) >= len(COLUMNS) and fields[-1] not in (OK[:1], "", *(FAILED[:k] for k in range(len(FAILED))))
     foreign = bool(fields) and fields[0].strip("\0") not in (str(FORMAT), "")  # not a row of ours cut short
     return start + (len(tail.rstrip(b"\0")) if whole or foreign else len(body) + len(newline))
 
@@ -212,7 +208,7 @@ def appending(path: Path) -> Iterator[Callable[[str], None]]:
         file = path.open("a+b", buffering=0)
     except OSError as error:
         raise cannot_write(path, error) from None
-    synced = time.monotonic()
+    size, synced = 0, time.monotonic()
 
     def append(text: str) -> None:
         nonlocal size, synced

@@ -149,10 +149,7 @@ class Summary:
             if self.config.plot.kind in ("savings", "seconds_per_iteration"):
                 estimates[self.config.plot.kind] = self.plotted(sample)
             for name, value in estimates.items():
-                record |= {
-                    f"{name}_mean": value and value.mean,
-                    f"{name}_deviation": value and value.deviation,
-                }
+                record |= {f"{name}_mean": value and value.mean, f"{name}_deviation": value and value.deviation}
             record["histogram"] = " ".join(f"{length}x{count}" for length, count in sample.histogram().items())
             records.append(record)
         return pd.DataFrame(records)

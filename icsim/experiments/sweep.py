@@ -82,11 +82,6 @@ def _files(sweep: Folder, beside: Path) -> list[Point]:
     for path in paths:
         problem = read_problem(path, complement=sweep.complement)
         name = path.relative_to(folder).as_posix()
-        parameters = {
-            "file": name,
-            "n": problem.n,
-            "complement": sweep.complement,
-            "digest": fingerprint(problem),
-        }
+        parameters = {"file": name, "n": problem.n, "complement": sweep.complement, "digest": fingerprint(problem)}
         points.append(Point(FILES, parameters, path.absolute()))
     return points

@@ -106,7 +106,7 @@ def measure(code: Code, rng: np.random.Generator) -> Measures:
     used = problem.has & problem.has.T if symmetric else problem.has
     misfit = np.where(used, 0, completion - ones(problem))
     residual = np.sqrt(np.max(np.linalg.eigvalsh(misfit.T @ misfit))) if misfit.any() else 0.0
-    messages = rng.uniform(-LARGEST_MESSAGE, LARGEST_MESSAGE, problem.n)
+    messages = np.asarray(rng.uniform(-LARGEST_MESSAGE, LARGEST_MESSAGE, problem.n))
     decoded = code.decoder @ code.encode(messages) - (completion * used) @ messages
     return {
         "residual": float(residual),

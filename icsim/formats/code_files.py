@@ -48,10 +48,7 @@ def to_document(answer: Answer) -> Document:
         kind, body = "storage", _body(answer.graph, answer, generator=answer.generator, repair=answer.repair)
     elif isinstance(answer, Alignment):
         code = answer.code
-        kind, body = (
-            "interference",
-            _body(code.problem, code, beamformers=code.encoder.T, combiners=code.decoder),
-        )
+        kind, body = ("interference", _body(code.problem, code, beamformers=code.encoder.T, combiners=code.decoder))
     else:
         kind, body = "index", _body(answer.problem, answer, encoder=answer.encoder, decoder=answer.decoder)
     over = answer.code if isinstance(answer, Alignment) else answer
@@ -94,13 +91,7 @@ def read_code_file(path: Path) -> Document:
             raise InputError("this is not a code file, as it has no `format`; write one with `icsim solve -o`")
         if whole_number("format", document["format"], 1) > FORMAT:
             raise InputError(f"it has format {document['format']}, newer than this icsim's {FORMAT}; upgrade icsim")
-        document = {
-            "kind": "index",
-            "field": "real",
-            "block": 1,
-            "complement": False,
-            "directed": None,
-        } | document
+        document = {"kind": "index", "field": "real", "block": 1, "complement": False, "directed": None} | document
         for key, valid in (("kind", KINDS), ("field", FIELDS), ("complement", (True, False))):
             if document[key] not in valid:
                 raise unknown(key, document[key], map(str, valid))
@@ -152,10 +143,7 @@ def _network_result(document: Document, network: Network) -> NetworkResult:
     places += [(_get(demand, "node"), _get(demand, "message")) for demand in demands]
     if places != [*(edge[:2] for edge in network.edges), *network.demands]:
         raise VerificationError("the code is for a network with other edges or demands, or lists them in another order")
-    matrices = (
-        [_matrix(edge, "coefficients") for edge in edges],
-        [_matrix(demand, "decoder") for demand in demands],
-    )
+    matrices = ([_matrix(edge, "coefficients") for edge in edges], [_matrix(demand, "decoder") for demand in demands])
     return NetworkResult(network, field, block, NetworkCode(network, *matrices, field, block))
 
 

@@ -95,7 +95,8 @@ def _read_matrix(text: str, stars: bool) -> Problem:
     header = head.pop(0)[1] if is_header else None
     named = all(_symbol(cells[0]) is None for _, cells in head) or bool(header and not header[0])
     named |= bool(header and _counts_up([cells[0] for _, cells in head]))
-    names, matrix = [], []
+    names: list[str] = []
+    matrix: list[np.ndarray] = []
     width = len(head[0][1]) - named
     check_size(width, "messages")
     for number, cells in chain(head, rows):

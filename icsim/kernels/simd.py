@@ -11,9 +11,11 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic as _intrinsic
+from numba.extending import models, register_model
 
 Vector = Any  # a register inside compiled code
+intrinsic: Any = _intrinsic  # callers omit the typing context, which numba's annotations do not know
 _INDEX = ir.IntType(32)
 
 

@@ -20,13 +20,7 @@ from icsim.plotting.style import INK, Look, looks, shortened
 
 _MAX_PANELS = 24
 _LOGARITHMIC = ("seconds", "seconds_per_iteration", "iterations", "decoding_error")
-_X_LABELS = {
-    "n": "receivers, n",
-    "p": "probability, p",
-    "c": "cache size, c",
-    "colors": "planted cliques",
-    "file": "",
-}
+_X_LABELS = {"n": "receivers, n", "p": "probability, p", "c": "cache size, c", "colors": "planted cliques", "file": ""}
 _Y_LABELS = {
     "length": "mean code length",
     "histogram": "share of graphs",
@@ -36,11 +30,7 @@ _Y_LABELS = {
     "iterations": "iterations for a graph",
     "decoding_error": "decoding error",
 }
-_SUBJECTS = {
-    "length": "code length",
-    "histogram": "distribution of code length",
-    "savings": "saving over {over}",
-}
+_SUBJECTS = {"length": "code length", "histogram": "distribution of code length", "savings": "saving over {over}"}
 _SUPERSCRIPTS = str.maketrans("-0123456789", "\u207b\u2070\u00b9\u00b2\u00b3\u2074\u2075\u2076\u2077\u2078\u2079")
 
 Legend = dict[str, Artist]
@@ -107,13 +97,7 @@ def _subtitle(summary: Summary) -> str:
 
 
 def _open_marks(look: Look, **changes: Any) -> dict[str, Any]:
-    return {
-        "marker": look.marker,
-        "markersize": 7,
-        "markerfacecolor": "none",
-        "color": look.colour,
-        "linestyle": "",
-    }
+    return {"marker": look.marker, "markersize": 7, "markerfacecolor": "none", "color": look.colour} | changes
 
 
 def _curves(axes: Axes, summary: Summary, points: list[Point], styles: dict[str, Look]) -> Legend:
@@ -181,11 +165,7 @@ def _bars(axes: Axes, summary: Summary, point: Point, styles: dict[str, Look]) -
     entries, legend = summary.config.entries, Legend()
     width = 0.84 / len(entries)
     for index, entry in enumerate(entries):
-        sample, look, beside = (
-            summary.at(point, entry.label),
-            styles[entry.label],
-            (index + 0.5) * width - 0.42,
-        )
+        sample, look, beside = (summary.at(point, entry.label), styles[entry.label], (index + 0.5) * width - 0.42)
         if len(sample):
             lengths, counts = np.transpose(list(sample.histogram().items()))
             axes.bar(lengths + beside, counts / len(sample), width, color=look.colour, alpha=0.8)

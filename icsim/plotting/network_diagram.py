@@ -45,10 +45,8 @@ def _clearance(points: np.ndarray, others: list[np.ndarray]) -> np.ndarray:
 def network_figure(result: NetworkResult) -> Figure:
     """Sources are framed in green and demands in blue. Without a code, edges show their capacities."""
     network, places = result.network, _positions(result.network)
-    low, high = (
-        np.min(list(places.values()), axis=0) - [1, 0.5],
-        np.max(list(places.values()), axis=0) + [1, 0.5],
-    )
+    centres, margin = np.array(list(places.values())), np.array([1, 0.5])
+    low, high = centres.min(axis=0) - margin, centres.max(axis=0) + margin
     size = np.clip(high - low + [0, 0.6], [5, 2], _MAX_INCHES)
     figure = Figure(figsize=(size[0], size[1]), layout="constrained")
     title = shortened(f"{result.status.capitalize()}: {result.reason}", 240)
@@ -59,8 +57,8 @@ def network_figure(result: NetworkResult) -> Figure:
     for node, (x, y) in places.items():
         has = ", ".join(str(message) for message, source in network.sources.items() if source == node)
         wants = ", ".join(str(message) for terminal, message in network.demands if terminal == node)
-        lines = [node, *[f"has {has}"] * bool(has), *[f"wants {wants}"] * bool(wants)]
-        text = "\n".join(shortened(line, 20) for line in lines)
+        card = [node, *[f"has {has}"] * bool(has), *[f"wants {wants}"] * bool(wants)]
+        text = "\n".join(shortened(line, 20) for line in card)
         boxes[node] = box(axes, x, y, text, BLUE if wants else GREEN if has else GREY)
     labels = contents(result.code) if result.code else [[f"capacity {c}"] * (c > 1) for _, _, c in network.edges]
     taken, used = list(places.values()), set()
@@ -68,10 +66,7 @@ def network_figure(result: NetworkResult) -> Figure:
         start, end = places[tail], places[head]
         obstacles = [place for node, place in places.items() if node not in (tail, head)] or [start + 9]
         free = [bend for bend in _BENDS if (tail, head, bend) not in used] or [0]
-        bend = max(
-            free,
-            key=lambda bend: _clearance(_along(start, end, bend, np.linspace(0, 1, 30)), obstacles).min(),
-        )
+        bend = max(free, key=lambda bend: _clearance(_along(start, end, bend, np.linspace(0, 1, 30)), obstacles).min())
         used.add((tail, head, bend))
         link(axes, boxes[tail], boxes[head], bend=bend)
         spots = _along(start, end, bend, np.array(_SPOTS))

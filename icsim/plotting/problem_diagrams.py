@@ -34,7 +34,7 @@ def broadcast(code: Code) -> Figure:
     cards = []
     for i, name in enumerate(problem.receivers):
         lines = [f"receiver {name}", "wants " + _listed([problem.messages[problem.wants[i]]])]
-        lines += ["has " + _listed(problem.messages[j] for j in np.flatnonzero(problem.has[i])), ""]
+        lines += ["has " + _listed(problem.messages[j] for j in np.flatnonzero(problem.has[i]).tolist()), ""]
         cards.append("\n".join(_wrapped(line, 22) for line in lines + rules[i * code.block : (i + 1) * code.block]))
     server = "\n".join([_wrapped(f"server: {_listed(problem.messages)}", 60), "", *sent])
     # In inches, from the number of lines, so that boxes never meet.
@@ -92,11 +92,7 @@ def code_figure(code: Code) -> Figure:
     above.set(title="The problem: wanted (black) and cached (blue) messages", ylabel="receiver")
     signs = (code.encoder > 1e-10) + np.uint8(2) * (code.encoder < -1e-10)
     _matrix(
-        below,
-        signs,
-        ["white", BLUE, ORANGE],
-        range(1, code.length + 1),
-        symbol_names(problem.messages, code.block),
+        below, signs, ["white", BLUE, ORANGE], range(1, code.length + 1), symbol_names(problem.messages, code.block)
     )
     title = f"Its code of length {code.length} (lower bound {code.lower_bound}): positive (blue) and negative weights"
     below.set(title=title, xlabel="message", ylabel="transmission")

@@ -39,10 +39,7 @@ class Section:
 def render(sections: Sequence[Section], provenance: dict[str, Any]) -> str:
     """The page. Everything that is put into it is escaped."""
     templates = Environment(
-        loader=PackageLoader("icsim", "plotting"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
+        loader=PackageLoader("icsim", "plotting"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
     templates.filters |= {"base64": lambda data: base64.b64encode(data).decode(), "estimate": estimate}
     return templates.get_template("report.html").render(sections=sections, allowance=ALLOWANCE, **provenance)

@@ -25,11 +25,7 @@ def box(axes: Axes, x: float, y: float, text: str, colour: str = GREY, shape: st
 
 def link(axes: Axes, start: Text, end: Text, style: str = "-|>", bend: float = 0, **line: Any) -> None:
     """An arrow, or with another `style` a line, from one box's frame to another's."""
-    frames = {
-        "patchA": start.get_bbox_patch(),
-        "patchB": end.get_bbox_patch(),
-        "connectionstyle": f"arc3,rad={bend}",
-    }
+    frames = {"patchA": start.get_bbox_patch(), "patchB": end.get_bbox_patch(), "connectionstyle": f"arc3,rad={bend}"}
     arrow = {"arrowstyle": style, "color": GREY, "shrinkA": 1, "shrinkB": 1} | frames | line
     # Drawn after the boxes, whose frames get their size only then.
     axes.annotate("", end.get_position(), start.get_position(), arrowprops=arrow, zorder=4)
@@ -47,10 +43,4 @@ def ring(axes: Axes, arcs: np.ndarray, names: Sequence[Hashable], colours: Seque
     ]
     for i, j in np.argwhere(arcs):
         if i < j or not arcs[j, i]:
-            link(
-                axes,
-                nodes[i],
-                nodes[j],
-                "-" if arcs[j, i] else "-|>",
-                linewidth=1.1 if len(arcs) < 12 else 0.6,
-            )
+            link(axes, nodes[i], nodes[j], "-" if arcs[j, i] else "-|>", linewidth=1.1 if len(arcs) < 12 else 0.6)

@@ -136,10 +136,7 @@ def _translated(signals: Signals, rules: Rules, field: str, block: int) -> Netwo
         decoders.append(placed(weights, known, node))
     coefficients = []
     for stream, (tail, _, _) in enumerate(network.edges, len(network.sources)):
-        matrix, known = (
-            np.zeros((network.widths[stream], block, network.width_at(tail) * block)),
-            signals.at(tail),
-        )
+        matrix, known = (np.zeros((network.widths[stream], block, network.width_at(tail) * block)), signals.at(tail))
         for unit, s in enumerate(signals.carried[stream]):
             matrix[unit] = (
                 placed(np.eye(block), [s], tail) if s in known else placed(rules[s], signals.made_of[s], tail)

@@ -48,10 +48,5 @@ def altmin(problem: Problem, options: RankSearchOptions, search: Search) -> Code
     """The rank search with alternating least squares. The paper's own stopping rule gives up far too early."""
     exact = options.kernel == "exact"
     return rank_search(
-        problem,
-        options,
-        search,
-        lambda free: partial(Alternation, free, exact),
-        symmetric=False,
-        stall_power=1,
+        problem, options, search, lambda free: partial(Alternation, free, exact), symmetric=False, stall_power=1
     )

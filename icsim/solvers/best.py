@@ -14,6 +14,7 @@ from icsim.solvers.tabu import baseline_colours, tabu_colours
 
 _SMALL = 45  # messages, up to which the factored search is the strongest method
 _LARGE_CLIQUES = 2.5  # a mean clique size above which a cycle's saving of one cannot compete
+_HUGE_CLIQUES = 3.5
 _SAT_SIZE = 30
 
 
@@ -22,7 +23,7 @@ def best(problem: Problem, options: EffortOptions, search: Search) -> Code:
     together = compatible(problem)
     colours = baseline_colours(together)
     dense = problem.n >= _LARGE_CLIQUES * (colours.max() + 1)
-    colours = tabu_colours(together, colours, search, share=1 if dense else 0.25)
+    colours = tabu_colours(together, colours, search, share=1 if dense else 0.2)
     pieces = cover_pieces(problem, colours)
     if not dense and not search.done(len(pieces)):
         packed = packed_pieces(problem, colours if problem.is_graph else None, search)
@@ -32,5 +33,7 @@ def best(problem: Problem, options: EffortOptions, search: Search) -> Code:
         return sat.shortened(code, search) if problem.n <= _SAT_SIZE and sat.is_available() else code
     if total_length(pieces) > search.floor:
         pieces = mds_pieces(problem, colours, pieces, search)
-    pieces = factored_pieces(problem, pieces, search, share=1 if problem.n <= _SMALL else 0.3)
-    return assemble(problem, pieces, "real")
+    # On a large graph that is undirected or has large cliques, the factored search hardly ever beats the cover.
+    covered = (problem.is_graph and (problem.has == together).all()) or problem.n >= _HUGE_CLIQUES * total_length(pieces)
+    share = 1 if problem.n <= _SMALL else 0.05 if covered else 0.4
+    return assemble(problem, factored_pieces(problem, pieces, search, share), "real")

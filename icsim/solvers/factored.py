@@ -16,7 +16,7 @@ from icsim.solvers.refine import refined
 from icsim.solvers.search import Search
 from icsim.solvers.tabu import baseline_colours
 
-_WORK = 1.5e9
+_WORK = 1.1e9
 _RIDGES = np.geomspace(0.1, 1e-4, 240).reshape(-1, 20)
 _HOPELESS = 0.7  # a residual above this, once the ridge is small and progress has stopped
 _PROMISING = 0.1

@@ -15,10 +15,13 @@ from icsim.solvers.tabu import baseline_colours
 Group = tuple[int, ...]
 Savings = dict[Group, int]
 
-_MOVES = 4e7
+_MOVES = 3e7
+_ROUNDS = 6
+_PRICED = (25, 300)  # the sizes at which solving the relaxation pays
+_PROMISING_PER_VERTEX = 8
 _GROUPS_PER_VERTEX = 60  # cliques and cycles are listed by rising size, until there would be more than this
 _LONGEST_LISTED_CYCLE = 12
-_TEMPERATURES = np.geomspace(0.16, 0.06, 40)
+_TEMPERATURES = np.geomspace(0.15, 0.09, 40)
 _VERTEX_PRICE = 0.05  # prefers the smaller of two groups that save as much, as it leaves room for others
 
 
@@ -52,7 +55,39 @@ def _cycles(has: np.ndarray, limit: int) -> Savings:
     return found
 
 
-def _anneal(n: int, groups: Savings, start: Savings, search: Search, share: float) -> Savings:
+def _pack(n: int, groups: Savings, start: Savings, search: Search) -> Savings:
+    """A quick packing; then longer searches, among the groups that a better packing could use."""
+    moves, most = search.budget(_MOVES, n), n - search.floor
+    if not _PRICED[0] <= n <= _PRICED[1]:
+        return _anneal(n, groups, start, most, moves, search)
+    best = _anneal(n, groups, start, most, moves // _ROUNDS, search)
+    if sum(best.values()) >= most or search.clock.expired:
+        return best
+    relaxed, losses = _relaxation(n, groups)
+    ranked = sorted(groups, key=losses.__getitem__)[: _PROMISING_PER_VERTEX * n]
+    for _ in range(_ROUNDS - 1):
+        # A packing saves at most the relaxation's value, less the losses of its groups.
+        if (slack := relaxed - sum(best.values()) - 1 + 1e-6) < 0 or sum(best.values()) >= most:
+            break
+        promising = {group: groups[group] for group in ranked if losses[group] <= slack} | best
+        best = _anneal(n, promising, best, sum(best.values()) + 1, moves // _ROUNDS, search)
+    return best
+
+
+def _relaxation(n: int, groups: Savings) -> tuple[float, dict[Group, float]]:
+    """The most that a fractional packing saves, and each group's reduced cost."""
+    from scipy.optimize import linprog
+    from scipy.sparse import csc_array
+
+    members, savings = list(chain.from_iterable(groups)), np.array(list(groups.values()))
+    holds = csc_array((np.ones(len(members)), members, np.cumsum([0, *map(len, groups)])), shape=(n, len(groups)))
+    result = linprog(-savings, holds, np.ones(n), method="highs-ipm", options={"presolve": False})
+    if not result.success:
+        return n, dict.fromkeys(groups, 0.0)
+    return -result.fun, dict(zip(groups, (-result.ineqlin.marginals @ holds - savings).tolist(), strict=True))
+
+
+def _anneal(n: int, groups: Savings, start: Savings, goal: int, moves: int, search: Search) -> Savings:
     from icsim.kernels.set_packing import Family, anneal
 
     listed = sorted(groups, key=lambda group: -groups[group] / len(group))
@@ -71,9 +106,9 @@ def _anneal(n: int, groups: Savings, start: Savings, search: Search, share: floa
         if group in start:
             owner[list(group)] = index
     best, lead, weights = owner.copy(), 0, savings - _VERTEX_PRICE * sizes.clip(max=_LONGEST_LISTED_CYCLE)
-    moves = int(share * search.budget(_MOVES, n)) // len(_TEMPERATURES) + 16
+    moves = moves // len(_TEMPERATURES) + 16
     for temperature in _TEMPERATURES:
-        if search.done(n - savings[np.unique(best[best >= 0])].sum()):
+        if savings[np.unique(best[best >= 0])].sum() >= goal:
             break
         for done in range(0, moves, 1 << 22):  # in slices, to look at the clock
             if not search.clock.expired:
@@ -92,11 +127,7 @@ def _long_cycles(has: np.ndarray, free: np.ndarray, search: Search) -> Savings:
         while frontier.size and unseen[root]:
             arcs = has[frontier] & unseen
             reached = np.flatnonzero(arcs.any(axis=0))
-            parent[reached], unseen[reached], frontier = (
-                frontier[arcs[:, reached].argmax(axis=0)],
-                False,
-                reached,
-            )
+            parent[reached], unseen[reached], frontier = (frontier[arcs[:, reached].argmax(axis=0)], False, reached)
         cycle = [int(root)]
         while parent[cycle[-1]] not in (root, -1):
             cycle.append(int(parent[cycle[-1]]))
@@ -106,8 +137,8 @@ def _long_cycles(has: np.ndarray, free: np.ndarray, search: Search) -> Savings:
     return found
 
 
-def packed_pieces(problem: Problem, colours: np.ndarray | None, search: Search, share: float = 1) -> list[Piece]:
-    """A packing, for a share of the budget. It starts from `colours`, a clique cover of the message graph."""
+def packed_pieces(problem: Problem, colours: np.ndarray | None, search: Search) -> list[Piece]:
+    """A packing that starts from `colours`, a clique cover of the message graph."""
     has, wanted = message_graph(problem)
     n, together = len(has), has & has.T
     colours = baseline_colours(together) if colours is None else colours
@@ -116,7 +147,7 @@ def packed_pieces(problem: Problem, colours: np.ndarray | None, search: Search, 
     if not search.done(len(cover)):
         limit = _GROUPS_PER_VERTEX * n
         if groups := _cliques(together, limit) | _cycles(has, limit) | chosen:
-            chosen = _anneal(n, groups, chosen, search, share)
+            chosen = _pack(n, groups, chosen, search)
         chosen |= _long_cycles(has, ~np.isin(np.arange(n), list(chain.from_iterable(chosen))), search)
     chosen |= {(vertex,): 0 for vertex in set(range(n)).difference(*chosen)}
     pieces = []

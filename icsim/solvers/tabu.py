@@ -11,7 +11,7 @@ from icsim.solvers.options import EffortOptions
 from icsim.solvers.pieces import cover_code
 from icsim.solvers.search import Search
 
-_WORK = 9e8
+_WORK = 4.5e8
 _SLICE = 30_000_000  # work between two looks at the clock
 
 

@@ -32,13 +32,7 @@ class TrackedProjections:
     """The first step, and any at which the kernel loses the subspace, is an exact projection."""
 
     def __init__(
-        self,
-        pattern: Pattern,
-        point: np.ndarray,
-        rank: int,
-        symmetric: bool,
-        directional: bool,
-        dtype: DTypeLike,
+        self, pattern: Pattern, point: np.ndarray, rank: int, symmetric: bool, directional: bool, dtype: DTypeLike
     ) -> None:
         self._pattern, self._n, self._rank = pattern, len(point), rank
         self._symmetric, self._directional = symmetric, directional
@@ -59,10 +53,7 @@ class TrackedProjections:
             return done, residuals
         point = np.eye(self._n)
         point[_positions(self._pattern.free)] = self._state.point[: self._pattern.free.size]
-        return done + 1, [
-            *residuals,
-            self._step_exactly(point + np.triu(point, 1).T if self._symmetric else point),
-        ]
+        return done + 1, [*residuals, self._step_exactly(point + np.triu(point, 1).T if self._symmetric else point)]
 
     def factors(self) -> Factors:
         """See `Iteration`."""

@@ -111,13 +111,15 @@ class Job:
     def _deliver(self, answer: Answer) -> None:
         reading: dict[str, Any] = {"complement": self.complement, "directed": self.directed}
         document = to_document(answer) | reading if self.as_json or self.output else {}
-        if self.as_json:
-            say(json.dumps(document))
-        else:
-            answers.say_answer(answer)
-        if self.output:
-            write_document(self.output, document)
-            note(f"wrote {self.output}")
+        try:
+            if self.as_json:
+                say(json.dumps(document))
+            else:
+                answers.say_answer(answer)
+        finally:  # a reader that has gone away, such as `head`, must not cost the file
+            if self.output:
+                write_document(self.output, document)
+                note(f"wrote {self.output}")
         if self.draw and isinstance(answer, Code | NetworkResult):
             from icsim.plotting.network_diagram import network_figure
             from icsim.plotting.problem_diagrams import code_figure

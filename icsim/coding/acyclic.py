@@ -17,11 +17,23 @@ def blocking(problem: Problem) -> np.ndarray:
 
 def greedy_acyclic(problem: Problem) -> list[int]:
     """Take the receiver that rules out the fewest others, again and again. Exact on acyclic problems."""
-    arcs = blocking(problem)
+    return _greedy(blocking(problem))
+
+
+def restarted_acyclic(problem: Problem, starts: int) -> list[int]:
+    """The best greedy sequence that begins with one of the most promising receivers."""
+    arcs, orders = blocking(problem), []
+    for first in np.argsort(arcs.sum(axis=1), kind="stable")[:starts].tolist():
+        rest = np.flatnonzero(~arcs[first] & (np.arange(problem.m) != first))
+        orders.append([first, *rest[_greedy(arcs[np.ix_(rest, rest)])].tolist()])
+    return max(orders, key=len)
+
+
+def _greedy(arcs: np.ndarray) -> list[int]:
     columns = np.ascontiguousarray(arcs.T)
-    alive, ruled_out, order = np.ones(problem.m, bool), arcs.sum(axis=1), []
+    alive, ruled_out, order = np.ones(len(arcs), bool), arcs.sum(axis=1), []
     while alive.any():
-        receiver = int(np.argmin(np.where(alive, ruled_out, problem.m)))
+        receiver = int(np.argmin(np.where(alive, ruled_out, len(arcs))))
         order.append(receiver)
         gone = arcs[receiver] & alive
         gone[receiver] = True

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from icsim.coding.acyclic import blocking, greedy_acyclic, largest_acyclic
+from icsim.coding.acyclic import blocking, greedy_acyclic, largest_acyclic, restarted_acyclic
 from icsim.coding.problem import Problem
 from icsim.coding.structure import compatible
 from icsim.coding.witness import Bound, Part
@@ -12,6 +12,7 @@ from icsim.solvers.search import Search
 POLYMATROID_SIZE = 8  # messages: the linear program doubles with each one
 _EXACT_SIZE = 200
 _EXACT_WORK = 100_000  # subproblems times receivers
+_RESTART_WORK = 5_000  # restarts suit dense graphs, whose sequences are short and whose annealing is slow to move
 _MOVES = 5e5
 _TEMPERATURES = np.geomspace(0.5, 0.12, 20)
 
@@ -21,7 +22,9 @@ def acyclic_bound(problem: Problem, search: Search) -> Bound:
     order = greedy_acyclic(problem)
     if len(order) <= greedy_colours(compatible(problem)).max() and len(order) < problem.n - 1:
         exact = largest_acyclic(problem, _EXACT_WORK // problem.m) if problem.m <= _EXACT_SIZE else None
-        order = exact or annealed_order(problem, order, search)
+        order = exact or annealed_order(
+            problem, restarted_acyclic(problem, 1 + _RESTART_WORK // len(order) ** 2), search
+        )
     return Bound(tuple(Part((receiver,)) for receiver in order))
 
 

@@ -1,0 +1,63 @@
+# Uses the icsim of an active environment if there is one, and otherwise installs it into .venv.
+PYTHON ?= python3
+RESULTS ?= results
+FIGURES ?= figures
+BIN := $(or $(patsubst %/icsim,%,$(wildcard $(addsuffix /bin/icsim,$(VIRTUAL_ENV) $(CONDA_PREFIX)))),.venv/bin)
+BIN := $(firstword $(BIN))
+INSTALLED := $(if $(filter .venv/bin,$(BIN)),.venv/installed)
+ICSIM := "$(BIN)/icsim"
+PLACES := --results "$(RESULTS)" --figures "$(FIGURES)"
+PAPER := $(addprefix fig,2 6 7 8 9 10 11 12 13 16 17 18 19 20 21 22 23 24)
+BEYOND := $(addprefix beyond_fig,2 6 13 24)
+
+.PHONY: help install fig7 figures paper beyond census check report publish regression test lint
+.NOTPARALLEL:
+
+help: ## List these targets
+	@awk -F':.*## ' '/^[a-z0-9]+:.*## / {printf "make %-11s %s\n", $$1, $$2}' Makefile
+
+install: $(INSTALLED) ## Install icsim, its extras and its test tools
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	.venv/bin/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+fig7: install ## Run figure 7
+	$(ICSIM) run configs/fig7.yaml $(PLACES) $(FLAGS)
+
+figures: install ## Make all 24 figures, at the default trial counts (FLAGS="--jobs 1" adds options)
+	$(ICSIM) run $(PAPER) $(PLACES) $(FLAGS)
+	$(ICSIM) diagrams --figures "$(FIGURES)"
+
+paper: install ## Make all 24 figures, at the paper's trial counts (hours; resumable)
+	$(ICSIM) run $(PAPER) --paper $(PLACES) $(FLAGS)
+	$(ICSIM) diagrams --figures "$(FIGURES)"
+
+beyond: install ## Compare the solver best with the paper's curves
+	$(ICSIM) run $(BEYOND) nuclear $(PLACES) $(FLAGS)
+
+census: install ## Try every method on every digraph of up to five vertices
+	$(ICSIM) census --results "$(RESULTS)"
+
+check: install ## Compare the stored trials of every figure with the paper
+	$(ICSIM) check $(PAPER) --results "$(RESULTS)"
+
+report: install ## Write figures/report.html
+	$(ICSIM) report $(PLACES)
+
+publish: paper beyond ## Refresh results/published and figures/published
+	$(ICSIM) report --results "$(RESULTS)" --figures figures/published --summaries results/published
+
+regression: install ## Compute fresh trials of every solver and model, and check them against the paper
+	fresh=$$(mktemp -d) && trap 'rm -rf "$$fresh"' EXIT && \
+	$(ICSIM) run tests/regression/*.yaml --results "$$fresh" --figures "$$fresh" && \
+	$(ICSIM) check tests/regression/*.yaml --results "$$fresh"
+
+test: install ## Run the tests
+	"$(BIN)/python" -m pytest --quiet --numprocesses auto --maxprocesses 4
+
+lint: install ## Run ruff on all code, and mypy on the source
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"

@@ -10,7 +10,6 @@ from icsim.coding.code import Code
 from icsim.coding.errors import VerificationError
 from icsim.coding.problem import as_problem
 from icsim.coding.structure import complemented
-from icsim.solvers.api import solve
 
 _DRAWS = 5
 _TOLERANCE = 1e-6
@@ -63,6 +62,8 @@ def solve_interference(hears: Any, seed: int = 0, **settings: Any) -> Alignment:
 
     Everyone hears their own transmitter. `hears` may be a networkx graph. Keywords are those of `solve`.
     """
+    from icsim.solvers.api import solve  # here, so that verifying a stored answer loads no solver
+
     alignment = Alignment(solve(complemented(as_problem(hears)), seed=seed, **settings))
     alignment.verify()
     return alignment

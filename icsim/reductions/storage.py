@@ -11,7 +11,6 @@ from icsim.coding.errors import InputError, VerificationError
 from icsim.coding.problem import Problem, as_problem
 from icsim.coding.structure import split_messages
 from icsim.coding.witness import Bound
-from icsim.solvers.api import solve
 
 _TOLERANCE = 1e-9
 
@@ -70,6 +69,8 @@ def solve_storage(helpers: Any, seed: int = 0, **settings: Any) -> StorageCode:
 
     `helpers` may be a networkx graph. Keywords are those of `solve`.
     """
+    from icsim.solvers.api import solve  # here, so that verifying a stored answer loads no solver
+
     if not (graph := as_problem(helpers)).is_graph:
         raise InputError("helpers must be a square matrix or a graph")
     storage = dual(solve(graph, seed=seed, **settings))

@@ -1,5 +1,7 @@
 """MDS codes on partial cliques: among s messages of which everyone has d, s - d transmissions suffice."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from icsim.coding.code import Code
@@ -8,7 +10,7 @@ from icsim.coding.structure import compatible, message_graph, ones
 from icsim.solvers.multicast import multicast
 from icsim.solvers.options import EffortOptions, NoOptions
 from icsim.solvers.pieces import Piece, assemble, clique_piece, cover_pieces, restricted, total_length
-from icsim.solvers.search import Search
+from icsim.solvers.search import Clock, Search
 from icsim.solvers.tabu import baseline_colours
 
 _PEELING_WORK = 1e8
@@ -44,7 +46,8 @@ def mds_pieces(problem: Problem, colours: np.ndarray, incumbent: list[Piece], se
     """
     everyone, best = np.arange(problem.m), incumbent
     if problem.n - problem.has.sum(axis=1).min() < total_length(best):
-        best = min(best, [_multicast_piece(problem, everyone, search)], key=total_length)
+        # A baseline, so it is finished even when time is up.
+        best = min(best, [_multicast_piece(problem, everyone, replace(search, clock=Clock()))], key=total_length)
 
     sums = [np.unique(problem.wants[colours == colour]) for colour in range(colours.max() + 1)]
     # A receiver has a sum if it has all of its messages. One that holds what it wants is never such a sum.

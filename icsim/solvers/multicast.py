@@ -34,14 +34,21 @@ def multicast(problem: Problem, options: NoOptions, search: Search) -> Code:
 def _random_code(problem: Problem, saving: int, search: Search) -> Code | None:
     basis = np.linalg.qr(search.rng.standard_normal((problem.n, problem.n)))[0]
     unsent, encoder = basis[:, :saving], basis[:, saving:].T
-    completion = ones(problem).astype(float)
-    for receiver, cached in enumerate(problem.has):
+    decoder = np.empty((problem.m, len(encoder)))
+    for receiver, (cached, wanted) in enumerate(zip(problem.has, problem.wants, strict=True)):
         if search.clock.expired:
             return None
-        known, wanted = unsent[cached], unsent[problem.wants[receiver]]
-        if len(known) == saving:
-            completion[receiver, cached] = -np.linalg.solve(known.T, wanted)
+        # The same decoder either way, from whichever system is smaller.
+        if len(encoder) < saving:
+            decoder[receiver] = _least_norm(encoder[:, ~cached], np.flatnonzero(~cached) == wanted)
         else:
-            orthonormal, triangle = np.linalg.qr(known)
-            completion[receiver, cached] = -orthonormal @ np.linalg.solve(triangle.T, wanted)
-    return Code(problem, encoder, completion @ encoder.T)
+            decoder[receiver] = encoder[:, wanted] - encoder[:, cached] @ _least_norm(unsent[cached], unsent[wanted])
+    return Code(problem, encoder, decoder)
+
+
+def _least_norm(tall: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """The smallest weights with weights @ tall = target."""
+    if tall.shape[0] == tall.shape[1]:
+        return np.linalg.solve(tall.T, target)
+    orthonormal, triangle = np.linalg.qr(tall)
+    return orthonormal @ np.linalg.solve(triangle.T, target)

@@ -1,0 +1,33 @@
+from itertools import permutations
+
+import numpy as np
+from oracles import cycle, stored_rows
+
+import icsim
+from icsim.coding.acyclic import largest_acyclic
+from icsim.experiments.census import digraphs
+
+
+def test_digraphs_are_enumerated_once_each():
+    assert [len(digraphs(n)) for n in range(1, 6)] == [1, 3, 16, 218, 9608]
+    orders = list(permutations(range(4)))
+    assert len({min(has[np.ix_(order, order)].tobytes() for order in orders) for has in digraphs(4)}) == 218
+
+
+def test_best_is_optimal_on_five_vertices_and_reaches_all_28_fractional_bounds():
+    fractional = 0
+    for has in digraphs(5):
+        code = icsim.solve(has)
+        assert code.optimal
+        if code.length > len(largest_acyclic(code.problem, 32)):
+            fractional += 1
+            assert (code.length, code.bound.rate, icsim.solve(has, block=2).rate) == (3, 2.5, 2.5)
+    assert fractional == 28
+    assert icsim.solve(cycle(5), "ap", block=1).length == 3
+
+
+def test_the_command_counts_optimal_codes(cli):
+    text = cli("census", "--vertices", 3, "--solver", "greedy", "--solver", "best", "--jobs", 1).stdout
+    # A clique cover misses only the directed triangle.
+    assert [line.split() for line in text.splitlines()[4:6]] == [["greedy", "19", "1", "0"], ["best", "20", "0", "0"]]
+    assert len(stored_rows("results/census.csv")) == 20

@@ -1,0 +1,86 @@
+"""The compiled kernels against their plain NumPy references."""
+
+import numpy as np
+import pytest
+from oracles import cycle, random_digraph, random_graph
+
+from icsim import Problem
+from icsim.kernels.least_squares import alternate
+from icsim.solvers.nuclear import minimise_nuclear_norm
+from icsim.solvers.projections import ExactProjections, random_point
+from icsim.solvers.refine import refined
+from icsim.solvers.registry import SOLVERS
+from icsim.solvers.search import Clock, Search
+from icsim.solvers.tracked import TrackedProjections, pattern_of
+
+
+def epsilon_code(name, has, seed=0, **options):
+    search = Search(np.random.default_rng(seed), certify=False)
+    return SOLVERS[name].load()(Problem(has), SOLVERS[name].options(**options), search), search.tally.iterations
+
+
+@pytest.mark.parametrize("symmetric", [True, False])
+@pytest.mark.parametrize(("n", "p", "rank"), [(15, 0.8, 3), (30, 0.5, 9), (50, 0.2, 19), (70, 0.1, 35)])
+def test_tracking_follows_the_exact_projections(symmetric, n, p, rank):
+    free = (random_graph if symmetric else random_digraph)(n, p, 0)
+    exact = ExactProjections(free, random_point(free, symmetric, np.random.default_rng(0)), rank, symmetric, False)
+    exact.advance(100, 0)
+    left, right = exact.factors()
+    point = np.where(free, left @ right.T, np.eye(n))
+    tracked = TrackedProjections(pattern_of(free, symmetric), point, rank, symmetric, False, np.float32)
+    tracked.advance(1, 0)
+    _, ours = tracked.advance(59, 0)
+    _, theirs = exact.advance(60, 0)
+    ahead, tracked_ahead = (a @ b.T for a, b in (exact.factors(), tracked.factors()))
+    assert ours[-1] == pytest.approx(np.linalg.norm((tracked_ahead - np.eye(n))[~free]), abs=1e-4)
+    assert ours[-1] == pytest.approx(theirs[-1], rel=0.05, abs=1e-3)
+    assert np.linalg.norm(tracked_ahead - ahead) < 0.3 * np.linalg.norm(left @ right.T - ahead) + 1e-3
+
+
+@pytest.mark.parametrize(("name", "n"), [("ap", 20), ("dirap", 20), ("svdap", 7), ("dirsvdap", 8), ("altmin", 8)])
+def test_both_kernels_give_the_same_mean_length_and_pass_the_papers_test(name, n):
+    means = []
+    for kernel in ("fast", "exact"):
+        lengths = []
+        for seed in range(10):
+            has = random_graph(n, 0.4, seed)
+            code, iterations = epsilon_code(name, has, seed, kernel=kernel)
+            assert np.linalg.norm(np.where(has, 0, code.decoder @ code.encoder - np.eye(n)), 2) <= 1e-3
+            assert iterations > 0
+            lengths.append(code.length)
+        means.append(np.mean(lengths))
+    assert abs(means[0] - means[1]) <= 0.31
+
+
+def test_a_tighter_epsilon_is_met():
+    has = random_graph(30, 0.4, 0)
+    code, _ = epsilon_code("ap", has, epsilon=1e-6)
+    assert 0 < np.linalg.norm(np.where(has, 0, code.decoder @ code.encoder - np.eye(30)), 2) <= 1e-6
+
+
+@pytest.mark.parametrize("p", [0.2, 0.8])
+def test_alternation_solves_each_rows_ridge_regression(p):
+    free, target, start = random_digraph(12, p, 0), np.eye(12, dtype=bool), np.random.default_rng(0).random((12, 4))
+
+    def fit(fixed, basis):
+        systems = ((basis[row].T @ basis[row] + 0.1 * np.eye(4), basis[i]) for i, row in enumerate(fixed))
+        return np.array([np.linalg.solve(*system) for system in systems])
+
+    left, right, _ = alternate(free, target, start, np.array([0.1]))
+    assert right == pytest.approx(fit(~free.T, start))
+    assert left == pytest.approx(fit(~free, right))
+
+
+def test_refinement_certifies_a_near_code_but_not_a_limit_of_codes():
+    noise = 1e-3 * np.random.default_rng(0).standard_normal((2, 3, 2))
+    left, right = np.array([[1, 0], [0, 1], [-1, -1]]), np.array([[1, 0], [-1, 1], [0, -1]])
+    assert refined(Problem(cycle(3, directed=True)), (left + noise[0], right + noise[1]), Clock()).length == 2
+    assert refined(Problem([[0, 1], [0, 0]]), (np.array([[1], [1e-4]]), np.array([[1], [1e4]])), Clock()) is None
+
+
+def test_the_nuclear_norm_is_minimised_and_that_does_not_help():
+    has = random_graph(12, 0.5, 0)
+    completion = minimise_nuclear_norm(has, 1e-8, Search(np.random.default_rng(0)))
+    assert np.array_equal(completion[~has], np.eye(12)[~has])
+    assert np.linalg.norm(completion, "nuc") == pytest.approx(12)  # the trace bounds it from below
+    assert epsilon_code("nuclear", has)[0].length > epsilon_code("greedy", has)[0].length

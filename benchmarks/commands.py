@@ -76,7 +76,10 @@ def runner() -> Rows:
     for jobs in (1, 2):
         few, many = (icsim("run", name, "--trials", k, "--jobs", jobs, "--results", f"e{jobs}")[0] for k in (1, trials))
         each = (many - few) / trials * jobs
-        yield [f"A trivial trial with `--jobs {jobs}`", f"{each * 1e3:.2f} ms of a core, {each * trials / loop:.1f} times a plain loop"]
+        yield [
+            f"A trivial trial with `--jobs {jobs}`",
+            f"{each * 1e3:.2f} ms of a core, {each * trials / loop:.1f} times a plain loop",
+        ]
 
 
 if __name__ == "__main__":

@@ -33,7 +33,14 @@ def compare(solver: str, model: str, n: int, p: float, graphs: int) -> list[str]
     plain, fast = (means(solver, kernel, Point(model, {"n": n, "p": p}), graphs) for kernel in ("exact", "fast"))
     ratio = plain[1] / fast[1]
     lengths, seconds = f"{plain[0]:.2f} / {fast[0]:.2f}", f"{plain[1]:.3g} / {fast[1]:.3g}"
-    return [f"`{solver}`", f"{model} n={n} p={p}", lengths, seconds, f"{ratio:.0f}", f"{ratio * fast[2] / plain[2]:.0f}"]
+    return [
+        f"`{solver}`",
+        f"{model} n={n} p={p}",
+        lengths,
+        seconds,
+        f"{ratio:.0f}",
+        f"{ratio * fast[2] / plain[2]:.0f}",
+    ]
 
 
 if __name__ == "__main__":

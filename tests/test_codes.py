@@ -112,6 +112,8 @@ def test_networkx_graphs_keep_their_names_and_directions():
 
 
 def test_the_public_interface_is_exactly_this():
-    names = "Code InputError Problem VerificationError read_problem solve solve_interference solve_network solve_storage"
+    names = (
+        "Code InputError Problem VerificationError read_problem solve solve_interference solve_network solve_storage"
+    )
     assert icsim.__all__ == names.split()
     assert all(getattr(icsim, name).__doc__ for name in icsim.__all__)

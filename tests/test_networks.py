@@ -32,7 +32,9 @@ def delivers(data, code):
         return carried[k]
 
     demands = [(node, name) for node, names in data["demands"].items() for name in names]
-    errors = np.array([d @ inputs(node) - messages[name] for d, (node, name) in zip(code.decoders, demands, strict=True)])
+    errors = np.array(
+        [d @ inputs(node) - messages[name] for d, (node, name) in zip(code.decoders, demands, strict=True)]
+    )
     return np.abs(errors % 2 if binary else errors).max() < 1e-7
 
 

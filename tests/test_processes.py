@@ -48,7 +48,10 @@ def start(expected):
     started = []
 
     def call(*arguments, **settings):
-        command = [sys.executable, *(arguments if arguments[0] == "-m" else ("-m", "icsim", "run", "c.yaml", *arguments))]
+        command = [
+            sys.executable,
+            *(arguments if arguments[0] == "-m" else ("-m", "icsim", "run", "c.yaml", *arguments)),
+        ]
         pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
         environment = os.environ | {"SLOW": "1"}
         started.append(subprocess.Popen(command, start_new_session=True, env=environment, **pipes | settings))
@@ -135,7 +138,9 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_rows(start, expected)
     quiet, loopback = {"stderr": subprocess.DEVNULL}, ("--host", "127.0.0.1", "--no-dashboard")
     local = (*loopback, "--dashboard-address", "127.0.0.1:0", "--scheduler-file", "scheduler.json")
     start("-m", "distributed.cli.dask_scheduler", "--port", "0", *local, **quiet)
-    workers = [start("-m", "distributed.cli.dask_worker", "--nthreads", "1", "--no-nanny", *local, **quiet) for _ in "ab"]
+    workers = [
+        start("-m", "distributed.cli.dask_worker", "--nthreads", "1", "--no-nanny", *local, **quiet) for _ in "ab"
+    ]
     wait_for(lambda: Path("scheduler.json").exists() and Path("scheduler.json").read_text().endswith("}"))
     address = json.loads(Path("scheduler.json").read_text())["address"]
     from distributed import Client
@@ -160,7 +165,9 @@ def test_an_install_with_nowhere_to_cache_still_solves(tmp_path):
         blocked.touch()
     environment = {"HOME": str(tmp_path / "home"), "PATH": os.environ["PATH"]}
     script = "import icsim, networkx as nx; print(icsim.__file__, icsim.solve(nx.cycle_graph(5), 'tabu').length)"
-    result = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, capture_output=True, text=True)
+    result = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, env=environment, capture_output=True, text=True
+    )
     assert result.stdout.split() == [str(tmp_path / "icsim" / "__init__.py"), "3"], result.stderr
 
 

@@ -85,7 +85,9 @@ def test_dimacs(write, word):
 
 
 def test_gml_without_labels_and_with_repeated_edges(write):
-    text = 'graph [ directed 1 node [ id 1 ] node [ id 2 label "Zoë" ] node [ id 3 ]' + " edge [ source 1 target 2 ]" * 2
+    text = (
+        'graph [ directed 1 node [ id 1 ] node [ id 2 label "Zoë" ] node [ id 3 ]' + " edge [ source 1 target 2 ]" * 2
+    )
     problem = read_problem(write("g.gml", text + " ]"))
     assert (list(problem.receivers), np.argwhere(problem.has).tolist()) == (["1", "Zoë", "3"], [[0, 1]])
 

@@ -26,7 +26,9 @@ def run(cli, write, monkeypatch):
 def test_trials_go_round_the_points_and_a_rerun_adds_only_what_is_missing(run):
     assert "results/c/trials.csv" in run().stdout
     first = TRIALS.read_bytes()
-    assert [(row["trial"], row["n"]) for row in stored_rows(TRIALS)][::2] == [(t, n) for t in "012" for n in ("8", "16")]
+    assert [(row["trial"], row["n"]) for row in stored_rows(TRIALS)][::2] == [
+        (t, n) for t in "012" for n in ("8", "16")
+    ]
     run()
     assert TRIALS.read_bytes() == first
     run("--trials", 5)

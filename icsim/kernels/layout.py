@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
+PANEL = 16  # columns that a product handles at once
 _CACHE_LINE = 64
 
 
@@ -22,8 +23,14 @@ def _round_up(count: int, multiple: int) -> int:
 
 def workspace(rows: int, rank: int, dtype: DTypeLike, count: int) -> tuple[np.ndarray, np.ndarray]:
     """`count` padded rows x rank matrices, and three padded rank x rank ones."""
-    width = 8 if rank <= 8 else _round_up(rank, 16)
+    width = 8 if rank <= 8 else _round_up(rank, PANEL)
     return aligned((count, _round_up(rows, 4), width), dtype), aligned((3, width, width), dtype)
+
+
+def dense_workspace(n: int, rank: int, dtype: DTypeLike) -> tuple[np.ndarray, np.ndarray]:
+    """Two padded rank x n matrices, and a padded n x n one."""
+    width = _round_up(n, PANEL)
+    return aligned((2, rank, width), dtype), aligned((width, width), dtype)
 
 
 class Entries(NamedTuple):

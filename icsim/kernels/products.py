@@ -7,7 +7,20 @@ import numpy as np
 
 from icsim.kernels.jit import helper
 from icsim.kernels.layout import Entries, Sparse
-from icsim.kernels.simd import Vector, add, fma, item, lanes_of, load, splat, store, subtract, totals, zeros
+from icsim.kernels.simd import (
+    Vector,
+    add,
+    fma,
+    item,
+    lanes_of,
+    load,
+    splat,
+    store,
+    subtract,
+    sum_of_lanes,
+    totals,
+    zeros,
+)
 
 Array = np.ndarray
 _SMALLEST_PIVOT = 1e-6  # relative to the diagonal; below this, single precision has lost the direction
@@ -137,6 +150,16 @@ def gram(left: Array, right: Array, rank: int, upper: bool, out: Array) -> None:
         _gram(zeros(left, 8), left, right, rank, upper, out)
     else:
         _gram(zeros(left, 16), left, right, rank, upper, out)
+
+
+@helper
+def sum_of_squares(square: Array) -> float:
+    """The squared Frobenius norm of a padded square matrix."""
+    partial = zeros(square, 32)
+    for start in range(0, square.size, 32):
+        values = load(partial, square, start)
+        partial = fma(values, values, partial)
+    return sum_of_lanes(partial)
 
 
 @helper

@@ -6,6 +6,7 @@ start of a C-contiguous array and are not bounds-checked. Unlike auto-vectorised
 every sum is fixed, so a run repeats bit for bit.
 """
 
+from functools import reduce
 from typing import Any
 
 from llvmlite import ir
@@ -120,6 +121,16 @@ def add(_: Any, first: Any, second: Any) -> Any:
 def subtract(_: Any, first: Any, second: Any) -> Any:
     """first - second, lane by lane."""
     return first(first, second), lambda context, builder, signature, args: builder.fsub(*args)
+
+
+@intrinsic
+def sum_of_lanes(_: Any, vector: Any) -> Any:
+    """The sum of one register's lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return reduce(builder.fadd, [builder.extract_element(args[0], _INDEX(lane)) for lane in range(vector.lanes)])
+
+    return vector.dtype(vector), emit
 
 
 @intrinsic

@@ -12,12 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from icsim.kernels.jit import helper, kernel
-from icsim.kernels.layout import Entries, Sparse
-from icsim.kernels.products import gram, multiply, sample, spread, whiten
+from icsim.kernels.layout import PANEL, Entries, Sparse
+from icsim.kernels.products import gram, multiply, sample, spread, sum_of_squares, whiten
 from icsim.kernels.simd import item
 
 Array = np.ndarray
-_CANCELS = 0.01  # a squared residual below this is lost in the rounding of a difference
 
 
 class Pattern(NamedTuple):
@@ -36,9 +35,11 @@ class State(NamedTuple):
     tall: Array
     squares: Array
     point: Array  # the current point's free entries
-    ahead: Array  # the last projection's free entries, before a directional step
     misfit: Array  # the last projection's error on the fixed entries
     residuals: Array
+    move: Array  # this and the rest serve directional steps alone
+    wide: Array  # the factors, transposed
+    dense: Array  # their product
 
 
 @helper
@@ -62,18 +63,6 @@ def _squared_norm(values: Array, size: int) -> float:
 
 
 @helper
-def _extrapolate(point: Array, ahead: Array, size: int, squared_gap: float) -> None:
-    # The pattern set is affine, so the paper's step length is 1 + (gap / move)^2.
-    for k in range(size):
-        ahead[k] -= point[k]
-    squared_move = _squared_norm(ahead, size)
-    if squared_move > 0:
-        length = point.dtype.type(1 + squared_gap / squared_move)
-        for k in range(size):
-            point[k] += length * ahead[k]
-
-
-@helper
 def _symmetric_residual(factor: Array, pattern: Pattern, misfit: Array) -> float:
     _misfit(factor, factor, pattern, misfit)
     squared = 2 * _squared_norm(misfit, pattern.fixed.size)
@@ -83,13 +72,38 @@ def _symmetric_residual(factor: Array, pattern: Pattern, misfit: Array) -> float
 
 
 @helper
-def _squared_residual_by_difference(factor: Array, rank: int, square: Array, pattern: Pattern, free: Array) -> float:
-    # All of factor @ factor.T, less its free entries. It touches no fixed entry, but cancels when small.
-    gram(factor, factor, rank, False, square)
-    squared = _squared_norm(square.reshape(-1), rank * len(square)) - 2 * _squared_norm(free, pattern.free.size)
-    for k in range(rank):
-        squared -= 2 * np.float64(square[k, k])
-    return squared + len(pattern.diagonal)
+def _transpose(tall: Array, wide: Array) -> None:
+    for k in range(len(wide)):
+        for row in range(len(tall)):
+            wide[k, row] = item(tall, row * tall.shape[1] + k)
+
+
+@helper
+def _extrapolate(pattern: Pattern, state: State, symmetric: bool) -> float:
+    """Take the directional step, and return the squared residual that it started from."""
+    # Every entry of the low-rank matrix is needed, and a dense product is far cheaper than sampling them all.
+    n, free, point, move = len(pattern.diagonal), pattern.free, state.point, state.move
+    wide, dense = state.wide, state.dense
+    _transpose(state.tall[0], wide[0])
+    if not symmetric:
+        _transpose(state.tall[1], wide[1])
+    gram(wide[0], wide[0 if symmetric else 1], n, symmetric, dense)
+    for k in range(free.size):
+        row, column = item(free.rows, k), item(free.columns, k)
+        move[k] = dense[row, column] - point[k]
+        dense[row, column] = 0
+    diagonal = 0.0
+    for row in range(n):
+        diagonal += (dense[row, row] - 1.0) ** 2
+        dense[row, row - row % PANEL if symmetric else row : row + 1] = 0
+    copies = 2 if symmetric else 1  # of each entry off the diagonal
+    squared_gap, squared_move = diagonal + copies * sum_of_squares(dense), copies * _squared_norm(move, free.size)
+    if squared_move > 0:
+        # The pattern set is affine, so the paper's step length is 1 + (gap / move)^2.
+        length = point.dtype.type(1 + squared_gap / squared_move)
+        for k in range(free.size):
+            point[k] += length * move[k]
+    return squared_gap
 
 
 @kernel
@@ -97,7 +111,7 @@ def track_eigenspace(
     pattern: Pattern, state: State, rank: int, directional: bool, steps: int, stride: int, target: float
 ) -> tuple[int, int, bool]:
     """Project onto the positive semidefinite matrices of a rank. The factor is state.tall[0]."""
-    tall, squares, point, ahead, misfit, residuals = state
+    tall, squares, point, misfit, residuals = state[:5]
     factor, image, correction, square = tall[0], tall[1], tall[2], squares[0]
     # On a dense graph it is cheaper to see the point as factor @ factor.T minus the misfit.
     by_misfit = not directional and pattern.fixed.size < pattern.free.size
@@ -118,10 +132,7 @@ def track_eigenspace(
             return step - 1, count, True
         measured = (steps - step) % stride == 0
         if directional:
-            sample(factor, factor, pattern.free, ahead)
-            squared = _squared_residual_by_difference(factor, rank, square, pattern, ahead)
-            residual = np.sqrt(squared) if squared > _CANCELS else _symmetric_residual(factor, pattern, misfit)
-            _extrapolate(point, ahead, pattern.free.size, residual**2 / 2)
+            residual = np.sqrt(_extrapolate(pattern, state, True))
         else:
             if not by_misfit:
                 sample(factor, factor, pattern.free, point)
@@ -142,7 +153,7 @@ def track_singular_spaces(
     pattern: Pattern, state: State, rank: int, directional: bool, steps: int, stride: int, target: float
 ) -> tuple[int, int, bool]:
     """Project onto all matrices of a rank. The factors are state.tall[0], which is orthonormal, and [1]."""
-    tall, squares, point, ahead, misfit, residuals = state
+    tall, squares, point, misfit, residuals = state[:5]
     left, right, image = tall[0], tall[1], tall[2]
     count = 0
     for step in range(1, steps + 1):
@@ -153,12 +164,14 @@ def track_singular_spaces(
             if not whiten(image, image, rank, squares, left):
                 return step - 1, count, True
             spread(pattern.second, point, left, right)
-        sample(left, right, pattern.free, ahead if directional else point)
+        if not directional:
+            sample(left, right, pattern.free, point)
         if (steps - step) % stride == 0:
-            _misfit(left, right, pattern, misfit)
-            squared = _squared_norm(misfit, pattern.fixed.size)
             if directional:
-                _extrapolate(point, ahead, pattern.free.size, squared)
+                squared = _extrapolate(pattern, state, False)
+            else:
+                _misfit(left, right, pattern, misfit)
+                squared = _squared_norm(misfit, pattern.fixed.size)
             residuals[count] = np.sqrt(squared)
             count += 1
             if squared <= target**2:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import DTypeLike
 
-from icsim.kernels.layout import Entries, entries, sparse, workspace
+from icsim.kernels.layout import Entries, dense_workspace, entries, sparse, workspace
 from icsim.kernels.tracking import Pattern, State, track_eigenspace, track_singular_spaces
 from icsim.solvers.projections import project
 from icsim.solvers.rank_search import BLOCK, STRIDE
@@ -36,8 +36,9 @@ class TrackedProjections:
     ) -> None:
         self._pattern, self._n, self._rank = pattern, len(point), rank
         self._symmetric, self._directional = symmetric, directional
-        slots = pattern.free.values(dtype), pattern.free.values(dtype), pattern.fixed.values(dtype)
-        self._state = State(*workspace(self._n, rank, dtype, 3), *slots, np.empty(BLOCK))
+        slots = pattern.free.values(dtype), pattern.fixed.values(dtype), np.empty(BLOCK), pattern.free.values(dtype)
+        dense = dense_workspace(self._n if directional else 0, rank, dtype)
+        self._state = State(*workspace(self._n, rank, dtype, 3), *slots, *dense)
         self._start: np.ndarray | None = point
 
     def advance(self, steps: int, target: float) -> tuple[int, list[float]]:

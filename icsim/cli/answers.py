@@ -28,7 +28,7 @@ def describe(problem: Problem, complement: bool) -> str:
     """What was read."""
     receivers, arcs = len(set(problem.receivers)), int(problem.has.sum())
     text = f"{receivers} receiver{'s' * (receivers > 1)}, {problem.n} message{'s' * (problem.n > 1)}, "
-    if not problem.is_graph:
+    if not problem.is_graph or receivers < problem.m:
         return text + f"{problem.m} wanted in all (not a graph)"
     text += f"directed, {arcs} arcs" if direction(problem) == "directed" else f"undirected, {arcs // 2} edges"
     return text + " after taking the complement" * complement

@@ -138,7 +138,7 @@ def census(vertices: int, solvers: tuple[str, ...], jobs: int | None, results: P
     check_writable(path := results / "census.csv")
     by_size = [small.digraphs(n) for n in range(1, vertices + 1)]
     graphs, records = [has for group in by_size for has in group], []
-    with workers(jobs, None), progress("census", len(graphs)) as advance:
+    with workers(jobs, None), progress("census", len(graphs), "digraphs") as advance:
         for record in small.census(graphs, names):
             records.append(record)
             advance(1)

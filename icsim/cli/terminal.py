@@ -45,7 +45,7 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
 
 
 @contextmanager
-def progress(name: str, total: int) -> Iterator[Callable[[int], None]]:
+def progress(name: str, total: int, unit: str = "trials") -> Iterator[Callable[[int], None]]:
     """A function to call with each count of finished trials. It shows a bar, or without a terminal plain lines."""
     if sys.stderr.isatty():
         from rich import progress as bars
@@ -57,17 +57,19 @@ def progress(name: str, total: int) -> Iterator[Callable[[int], None]]:
             task = bar.add_task(name, total=total)
             yield lambda count: bar.advance(task, count)
         return
-    start = shown = time.monotonic()
+    start = shown = 0.0
     done = 0
 
     def advance(count: int) -> None:
-        nonlocal done, shown
+        nonlocal done, start, shown
+        if not done:  # the wait for the first result is mostly start-up, and says nothing about the rest
+            start = shown = time.monotonic()
         done += count
         if (now := time.monotonic()) > shown + _LINE_SECONDS or done == total:
             shown, left = now, timedelta(seconds=round((now - start) * (total - done) / done))
-            note(f"{name}: {done:,}/{total:,} trials, {left} left")
+            note(f"{name}: {done:,}/{total:,} {unit}, {left} left")
 
-    note(f"{name}: {total:,} trials to run")
+    note(f"{name}: {total:,} {unit} to run")
     yield advance
 
 

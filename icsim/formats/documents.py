@@ -75,6 +75,8 @@ def _parse_yaml(text: str, as_text: bool) -> Any:
         roots = [builder.build(next(events), 0) for e in events if isinstance(e, yaml.DocumentStartEvent)]
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
+        if "nesting depth" in str(error.problem):  # newer parsers have a limit of their own, and look far ahead
+            raise InputError(f"line {line + 1}: {_too_deep()}") from None
         tabs = any(re.match(r" *\t", row) for row in text.split("\n")[line : line + 1])
         remedy = "indent with spaces, not tabs" if tabs else "check its indentation, brackets and quotes"
         raise InputError(f"line {line + 1}: this is not valid YAML ({error.problem}); {remedy}") from None

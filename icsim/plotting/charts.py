@@ -69,6 +69,8 @@ def chart(summary: Summary) -> Figure:
         # A leading underscore would hide an entry.
         names = [shortened(" " * name.startswith("_") + name, 36) for name in legend]
         across = min(len(names), max(1, int(width * 13) // (max(map(len, names)) + 8)))
+        if sum(name.endswith(", paper") for name in names) * 2 == len(names) <= 8:
+            across = len(names) // 2  # the legend fills by columns, so each solver stands above the paper's
         figure.legend(list(legend.values()), names, loc="outside lower center", ncols=across)
     return figure
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from icsim.coding.problem import Problem
 from icsim.solvers.bounds import annealed_order
+from icsim.solvers.factored import find_code
 from icsim.solvers.options import EffortOptions
 from icsim.solvers.registry import SOLVERS
 from icsim.solvers.search import Search
@@ -16,5 +17,5 @@ def warm_up() -> None:
     problem, search = Problem(has), Search(np.random.default_rng(0), effort=0.01)
     for name in ("tabu", "packing", "mds"):
         SOLVERS[name].load()(problem, EffortOptions(), search)
-    SOLVERS["factored"].load()(Problem(np.roll(np.eye(3), 1, axis=1)), EffortOptions(), search)
+    find_code(Problem(np.roll(np.eye(3), 1, axis=1)), 2, 1e7, search)
     annealed_order(problem, [0], search)

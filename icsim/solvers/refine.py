@@ -12,6 +12,7 @@ from icsim.solvers.search import Clock
 Factors = tuple[np.ndarray, np.ndarray]  # the completion is left @ right.T
 
 _ROUNDING = 2e-13
+_NEAR = 1e-3  # an error below which entries that creep to zero can be told from the others
 _MAX_STEPS = 40
 _MAX_INNER = 300
 _SLOW_STEPS = 6  # a descent ends when this many steps have not cut the residual eightfold
@@ -58,17 +59,25 @@ def gauss_newton(fixed: np.ndarray, target: np.ndarray, factors: Factors, clock:
 
 def refined(problem: Problem, factors: Factors, clock: Clock) -> Code | None:
     """A certified code near the factors and no longer than they are wide, or None."""
-    fixed, target = ~problem.has, ones(problem)
-    factors, error = gauss_newton(fixed, target, _balanced(problem, factors), clock)
-    if _ROUNDING < error < 1e-3:
+    fixed, target, factors = ~problem.has, ones(problem), _balanced(problem, factors)
+
+    def pinned(near: Factors, error: float, multiple: float) -> Code | None:
         # At a singular solution some free entries creep to zero like the square root of the error.
         # Fixing them there makes the solution regular.
-        for multiple in (3, 30):
-            creeping = np.abs(factors[0] @ factors[1].T) < min(multiple * error**0.5, 0.2)
-            pinned, pinned_error = gauss_newton(fixed | creeping, target, factors, clock)
-            if pinned_error <= _ROUNDING:
-                factors, error = pinned, pinned_error
-                break
+        creeping = np.abs(near[0] @ near[1].T) < min(multiple * error**0.5, 0.2)
+        return _certified(problem, *gauss_newton(fixed | creeping, target, near, clock))
+
+    error = np.abs((factors[0] @ factors[1].T - target)[fixed]).max()
+    if _ROUNDING < error < _NEAR and (code := pinned(factors, error, 3)):
+        return code
+    factors, error = gauss_newton(fixed, target, factors, clock)
+    for multiple in (3, 30) if _ROUNDING < error < _NEAR else ():
+        if code := pinned(factors, error, multiple):
+            return code
+    return _certified(problem, factors, error)
+
+
+def _certified(problem: Problem, factors: Factors, error: float) -> Code | None:
     if not error <= 10 * _ROUNDING:
         return None
     left, right = _balanced(problem, factors)

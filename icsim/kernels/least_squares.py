@@ -1,77 +1,113 @@
 """Alternating least squares on the fixed entries of a matrix."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from icsim.kernels.cholesky import LANES, solve_batch
 from icsim.kernels.jit import helper, kernel
+from icsim.kernels.simd import item
 
 Array = np.ndarray
 
 
-@helper
-def _factorise(matrix: Array, size: int) -> None:
-    # Cholesky, in place in the lower triangle, with each diagonal entry stored as its reciprocal.
-    for i in range(size):
-        for j in range(i + 1):
-            value = matrix[i, j]
-            for k in range(j):
-                value -= matrix[i, k] * matrix[j, k]
-            matrix[i, j] = value * matrix[j, j] if j < i else 1 / np.sqrt(max(value, 1e-14))
+class _Rows(NamedTuple):
+    """Each row's ridge regression is solved in the space of its free entries or of its fixed ones,
+    whichever is smaller. Its system is then a submatrix of one that all rows share.
+    """
+
+    by_free: Array
+    sizes: Array
+    chosen: Array  # the columns of each row's unknowns
+    order: Array  # by size, so that the rows of a batch need little padding
+    ones: Array  # the row and the column of each one
 
 
 @helper
-def _substitute(factor: Array, size: int, vector: Array) -> None:
-    for i in range(size):
-        value = vector[i]
-        for k in range(i):
-            value -= factor[i, k] * vector[k]
-        vector[i] = value * factor[i, i]
-    for i in range(size - 1, -1, -1):
-        value = vector[i] = vector[i] * factor[i, i]
-        for k in range(i):
-            vector[k] -= factor[i, k] * value
-
-
-@helper
-def _fit_rows(free: Array, ones: Array, basis: Array, ridge: float) -> Array:
-    # Each row's ridge regression is solved in the space of its free entries or of its fixed ones,
-    # whichever is smaller. Its system is then a submatrix of one that all rows share.
-    (rows, columns), rank = free.shape, basis.shape[1]
-    normal = np.dot(basis.T, basis)
-    for k in range(rank):
-        normal[k, k] += ridge
-    _factorise(normal, rank)
-    solved = basis.copy()
-    for column in range(columns):
-        _substitute(normal, rank, solved[column])
-    projector, products = np.dot(solved, basis.T), np.dot(basis, basis.T)
-
-    completed, weights = np.zeros((rows, columns)), np.zeros((rows, columns))
-    system, vector = np.empty((columns, columns)), np.empty(columns)
-    chosen = np.empty(columns + 1, np.uint64)
+def _rows(free: Array, ones: Array) -> _Rows:
+    rows, columns = free.shape
+    by_free, sizes = np.empty(rows, np.bool_), np.zeros(rows, np.int64)
+    chosen, places, count = np.empty((rows, columns + 1), np.uint32), np.empty((ones.size + 1, 2), np.uint32), 0
     for row in range(rows):
-        by_free = 2 * np.count_nonzero(free[row]) <= columns
-        size = 0
+        stars = 0
         for column in range(columns):
-            chosen[size] = column
-            size += free[row, column] == by_free
-        source, sign, shift = (projector, -1.0, 1.0) if by_free else (products, 1.0, ridge)
-        for i in range(size):
-            for j in range(i + 1):
-                system[i, j] = sign * source[chosen[i], chosen[j]]
-            system[i, i] += shift
-            vector[i] = ones[row, chosen[i]]
-        if by_free:
-            for column in range(columns):
-                if ones[row, column]:
-                    completed[row, column] = 1
-                    for i in range(size):
-                        vector[i] += projector[column, chosen[i]]
-        _factorise(system, size)
-        _substitute(system, size, vector)
-        result = completed if by_free else weights
-        for i in range(size):
-            result[row, chosen[i]] = vector[i]
-    return np.dot(completed, solved) + np.dot(weights, basis)
+            stars += free[row, column]
+            places[count, 0], places[count, 1] = row, column
+            count += ones[row, column]
+        by_free[row] = 2 * stars <= columns
+        for column in range(columns):
+            chosen[row, sizes[row]] = column
+            sizes[row] += free[row, column] == by_free[row]
+    order = np.arange(rows)
+    for i in range(rows):  # an insertion sort, since numba's own takes seconds to compile
+        while i and sizes[order[i - 1]] > sizes[order[i]]:
+            order[i - 1], order[i], i = order[i], order[i - 1], i - 1
+    return _Rows(by_free, sizes, chosen, order, places[:count])
+
+
+@helper
+def _whitening(basis: Array, ridge: float) -> Array:
+    # The inverse of the Cholesky factor of basis.T @ basis + ridge.
+    rank = basis.shape[1]
+    normal, inverse = np.dot(basis.T, basis), np.zeros((rank, rank))
+    for i in range(rank):
+        inverse[i, i] = 1
+    for i in range(rank):
+        scale = 1 / np.sqrt(max(normal[i, i] + ridge, 1e-14))
+        for k in range(rank):
+            normal[i, k] *= scale
+            inverse[i, k] *= scale
+        pivot_row, inverse_row = normal[i], inverse[i]
+        for j in range(i + 1, rank):
+            factor, row, other = pivot_row[j], normal[j], inverse[j]
+            for k in range(rank):
+                row[k] -= factor * pivot_row[k]
+            for k in range(rank):
+                other[k] -= factor * inverse_row[k]
+    return inverse
+
+
+@helper
+def _fit_rows(plan: _Rows, basis: Array, ridge: float) -> Array:
+    by_free, sizes, chosen, order, ones = plan
+    rows, columns = len(sizes), len(basis)
+    inverse = _whitening(basis, ridge)
+    white = np.dot(basis, inverse.T)
+    projector = np.dot(white, white.T)
+    mixed = not by_free.all()
+    products = np.dot(basis, basis.T) if mixed else projector
+
+    completed, targets = np.zeros((rows, columns)), np.zeros((rows, chosen.shape[1]))
+    for k in range(len(ones)):
+        row, column = ones[k, 0], ones[k, 1]
+        completed[row, column] = by_free[row]
+        for i in range(sizes[row]):
+            targets[row, i] += projector[column, chosen[row, i]] if by_free[row] else chosen[row, i] == column
+    weights = np.zeros((rows if mixed else 0, columns))
+    systems = np.empty((sizes[order[-1]] + 1, sizes[order[-1]], LANES))
+    for first in range(0, rows, LANES):
+        size = sizes[order[min(first + LANES, rows) - 1]]
+        for lane in range(LANES):
+            row = order[min(first + lane, rows - 1)]
+            source, sign, shift = (projector, -1.0, 1.0) if by_free[row] else (products, 1.0, ridge)
+            for i in range(sizes[row]):
+                start = np.int64(chosen[row, i]) * columns
+                for j in range(i + 1):
+                    systems[i, j, lane] = sign * item(source, start + item(chosen, row * chosen.shape[1] + j))
+                systems[i, i, lane] += shift
+            for i in range(sizes[row], size):
+                for j in range(i + 1):
+                    systems[i, j, lane] = i == j
+            for i in range(size):
+                systems[size, i, lane] = targets[row, i]
+        solve_batch(systems, size)
+        for lane in range(min(LANES, rows - first)):
+            row = order[first + lane]
+            result = completed if by_free[row] else weights
+            for i in range(sizes[row]):
+                result[row, chosen[row, i]] = systems[size, i, lane]
+    fitted = np.dot(np.dot(completed, white), inverse)
+    return fitted + np.dot(weights, basis) if mixed else fitted
 
 
 @kernel
@@ -80,11 +116,11 @@ def alternate(free: Array, ones: Array, left: Array, ridges: Array) -> tuple[Arr
 
     Returns both factors and the Frobenius residual on the fixed entries.
     """
-    free_by_column, ones_by_column = free.T.copy(), ones.T.copy()
+    by_row, by_column = _rows(free, ones), _rows(free.T.copy(), ones.T.copy())
     right = left
     for ridge in ridges:
-        right = _fit_rows(free_by_column, ones_by_column, left, ridge)
-        left = _fit_rows(free, ones, right, ridge)
+        right = _fit_rows(by_column, left, ridge)
+        left = _fit_rows(by_row, right, ridge)
     product, squared = np.dot(left, right.T), 0.0
     for row in range(free.shape[0]):
         for column in range(free.shape[1]):

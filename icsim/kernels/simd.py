@@ -124,6 +124,12 @@ def subtract(_: Any, first: Any, second: Any) -> Any:
 
 
 @intrinsic
+def times(_: Any, first: Any, second: Any) -> Any:
+    """first * second, lane by lane."""
+    return first(first, second), lambda context, builder, signature, args: builder.fmul(*args)
+
+
+@intrinsic
 def sum_of_lanes(_: Any, vector: Any) -> Any:
     """The sum of one register's lanes."""
 

@@ -33,6 +33,7 @@ def test_ranges_numbers_and_defaults(write):
         ({"trials": "3\ntrials: 4"}, "line 4: duplicate key 'trials'"),
         ({"trials": 0}, "trials: should be greater than or equal to 1"),
         ({"trials": "true"}, "trials"),
+        ({"trials": "'40'"}, "remove the quotes"),
         ({"solvers": "[gredy]"}, "Did you mean 'greedy'"),
         ({"solvers": "[]"}, "at least one"),
         ({"solvers": "[{name: ap, epsilom: 1}]"}, "Did you mean 'epsilon'"),
@@ -59,6 +60,11 @@ def test_ranges_numbers_and_defaults(write):
 def test_mistakes_name_the_file_the_key_and_the_remedy(write, changes, message):
     with pytest.raises(InputError, match=f"c.yaml: .*{message}"):
         config_of(write, **changes)
+
+
+def test_a_diagram_is_not_a_config(cli):
+    assert "icsim diagrams" in cli("run", "fig3", status=2).stderr
+    assert "Did you mean" in cli("run", "fig77", status=2).stderr
 
 
 def test_all_24_figures_exist_and_the_configs_cover_every_point_of_the_paper():

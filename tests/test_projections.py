@@ -7,7 +7,7 @@ from oracles import cycle, random_digraph, random_graph
 from icsim import Problem
 from icsim.kernels.least_squares import alternate
 from icsim.solvers.nuclear import minimise_nuclear_norm
-from icsim.solvers.projections import ExactProjections, random_point
+from icsim.solvers.projections import ExactProjections, directional_step, random_point
 from icsim.solvers.refine import refined
 from icsim.solvers.registry import SOLVERS
 from icsim.solvers.search import Clock, Search
@@ -35,6 +35,23 @@ def test_tracking_follows_the_exact_projections(symmetric, n, p, rank):
     assert ours[-1] == pytest.approx(np.linalg.norm((tracked_ahead - np.eye(n))[~free]), abs=1e-4)
     assert ours[-1] == pytest.approx(theirs[-1], rel=0.05, abs=1e-3)
     assert np.linalg.norm(tracked_ahead - ahead) < 0.3 * np.linalg.norm(left @ right.T - ahead) + 1e-3
+
+
+@pytest.mark.parametrize("symmetric", [True, False])
+@pytest.mark.parametrize(("n", "p", "rank"), [(15, 0.8, 3), (37, 0.3, 17)])
+def test_the_kernels_directional_step_is_the_papers(symmetric, n, p, rank):
+    free = (random_graph if symmetric else random_digraph)(n, p, 0)
+    start, listed = random_point(free, symmetric, np.random.default_rng(0)), np.triu(free) if symmetric else free
+    tracked = TrackedProjections(pattern_of(free, symmetric), start, rank, symmetric, True, np.float32)
+    tracked.advance(1, 0)
+    left, right = tracked.factors()
+    before = np.where(free, left @ right.T, np.eye(n))
+    _, (residual,) = tracked.advance(1, 0)
+    left, right = tracked.factors()
+    fitted = np.where(free, low_rank := left @ right.T, np.eye(n))
+    assert residual == pytest.approx(np.linalg.norm(low_rank - fitted), rel=1e-4)
+    expected = directional_step(before, low_rank, fitted)[listed]
+    assert tracked._state.point[: len(expected)] == pytest.approx(expected, rel=1e-3, abs=1e-3)
 
 
 @pytest.mark.parametrize(("name", "n"), [("ap", 20), ("dirap", 20), ("svdap", 7), ("dirsvdap", 8), ("altmin", 8)])

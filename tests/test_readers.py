@@ -117,6 +117,7 @@ ALIASES = "a0: &a0 [x, x]\n" + "".join(f"a{k + 1}: &a{k + 1} [*a{k}, *a{k}]\n" f
         ("p.csv", "1,*,0\n*,1,7\n0,0,1\n", "line 2, column 3: '7'"),
         ("p.csv", "1,2,*\n*,1,0\n0,0,1\n", "line 1, column 2: '2'"),
         ("p.csv", "1,*\n*,0\n", "row 2 has no 1"),
+        ("p.csv", ',a,b\n"two\nlines",1,*\nbo,*,1\n', "line 2: a quote is not closed"),
         ("p.csv", "0,1,1,0\n1,0,0,1\n", "must be square"),
         ("p.csv", b"PK\x03\x04\0\0\xff", "not a text file"),
         ("p.xlsx", "x", "no known format"),
@@ -154,6 +155,18 @@ ALIASES = "a0: &a0 [x, x]\n" + "".join(f"a{k + 1}: &a{k + 1} [*a{k}, *a{k}]\n" f
 def test_bad_files_get_one_clear_message(write, name, content, message):
     with pytest.raises(InputError, match=f"{name}: .*({message})"):
         read_problem(write(name, content))
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("p.csv", ",a,b\n,1,*\n,*,1\n"),
+        ("p.csv", "```csv\n1,*\n*,1\n```\n"),
+        ("p.json", '[{"name": "", "wants": "a", "has": "b"}, {"name": " 2 ", "wants": "b", "has": "a"}]'),
+    ],
+)
+def test_receivers_without_a_name_are_numbered(write, name, content):
+    assert list(map(str, read_problem(write(name, content)).receivers)) == ["1", "2"]
 
 
 def test_object_arrays_are_never_unpickled(tmp_path):

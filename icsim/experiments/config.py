@@ -81,6 +81,8 @@ def _find(path: Path) -> Path:
         return path
     if str(path.parent) in (".", "configs") and name in bundled_names():
         return BUNDLED / f"{name}.yaml"
+    if re.fullmatch(r"fig\d+", name) and int(name[3:]) in set(range(max(figures()))[1:]) - set(figures()):
+        raise InputError(f"{path}: that figure of the paper is a diagram and has no config; `icsim diagrams` draws it")
     raise InputError(f"{path}: there is no such file, and it is an {unknown('bundled config', name, bundled_names())}")
 
 

@@ -40,9 +40,10 @@ def receivers_problem(data: Any) -> Problem:
     for place, entry in listed.items() if isinstance(listed, dict) else enumerate(listed, 1):
         with about(f"receiver {place}"):
             check_keys(entry, ["wants"], ["has", "name"])
-            name = entry.get("name", str(place))
+            name = entry.get("name") or ""
             if not isinstance(name, str):
                 raise InputError(f"a name must be text, not {brief(name)}")
+            name = name.strip() or str(place)
             if name in receivers:
                 raise InputError(f"the name {brief(name)} is taken; give each receiver its own")
             if not (wants := names(entry["wants"])):

@@ -26,7 +26,7 @@ def _lines(text: str) -> Iterator[tuple[int, str]]:
         line = match[0]
         if "#" in line and '"' not in line:
             line = re.sub(r"(^|\s)#.*", "", line)
-        if line.strip(' \t,;|"') and not line.lstrip().startswith(("#", "%", "sep=")):
+        if line.strip(' \t,;|"') and not line.lstrip().startswith(("#", "%", "sep=", "```")):
             yield number, line
 
 
@@ -40,6 +40,8 @@ def _rows(text: str) -> Iterator[Row]:
     for number, line in _lines(text):
         if len(line) > 100 * MAX_SIZE:
             raise InputError(f"line {number}: it is longer than a row of {MAX_SIZE:,} messages can be")
+        if line.count('"') % 2:
+            raise InputError(f"line {number}: a quote is not closed; close it, and keep each name on one line")
         line = line.replace("\t", " ").strip() if separator == " " else line
         try:
             cells = [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
@@ -108,7 +110,7 @@ def _read_matrix(text: str, stars: bool) -> Problem:
             if symbol is None:
                 column = cells.index(cell, named) + 1
                 raise InputError(f"line {number}, column {column}: {brief(cell)} is not 0, 1 or *; mend that cell")
-        names.append(cells[0])
+        names.append(cells[0] or str(len(names) + 1))
         matrix.append(np.fromiter(map(symbols.get, cells[named:]), np.uint8))
     if header and len(header) not in (width, width + named):
         raise InputError(f"the header names {len(header)} columns, but the rows have {width}; mend it")

@@ -43,6 +43,8 @@ def validated(model: type[Model], data: object, where: str = "") -> Model:
         cause = str(unknown("value", error["input"], choices))
     else:
         cause = f"{error['msg'].removeprefix('Input ')}, not {brief(error['input'])}"
+        if isinstance(error["input"], str) and error["input"].replace(".", "", 1).isdigit():
+            cause += "; remove the quotes"
     raise InputError(f"{path}: {cause}" if path else cause)
 
 

@@ -1,6 +1,7 @@
 import networkx as nx
 import numpy as np
 import pytest
+from oracles import EXAMPLES
 
 from icsim import InputError
 from icsim.experiments import models
@@ -65,6 +66,14 @@ def test_mistakes_name_the_file_the_key_and_the_remedy(write, changes, message):
 def test_a_diagram_is_not_a_config(cli):
     assert "icsim diagrams" in cli("run", "fig3", status=2).stderr
     assert "Did you mean" in cli("run", "fig77", status=2).stderr
+
+
+def test_a_file_in_the_wrong_place_or_for_another_command_is_explained(cli):
+    problem = EXAMPLES / "four_users.yaml"
+    assert "write just fig7" in cli("run", "config/fig7.yaml", status=2).stderr
+    assert "icsim solve" in cli("run", problem, status=2).stderr
+    assert "icsim solve" in cli("network", problem, status=2).stderr
+    assert "give the problem first" in cli("verify", "code.json", problem, status=2).stderr
 
 
 def test_all_24_figures_exist_and_the_configs_cover_every_point_of_the_paper():

@@ -14,7 +14,7 @@ TRIALS = Path("results/c/trials.csv")
 
 @pytest.fixture
 def run(cli, write, monkeypatch):
-    monkeypatch.setattr("icsim.cli.running.draw", lambda *_: [])  # drawing is slow, and tested by itself
+    monkeypatch.setattr("icsim.cli.running.draw", lambda *_, **__: [])  # drawing is slow, and tested by itself
 
     def call(*flags, config=CONFIG, status=0):
         write("c.yaml", config)
@@ -111,6 +111,20 @@ def test_a_file_that_cannot_be_trusted_is_refused_and_left_alone(run, damage, me
     TRIALS.write_bytes(damaged := damage(TRIALS.read_text()))
     assert message in run("--trials", 4, status=2).stderr
     assert TRIALS.read_bytes() == damaged
+
+
+def test_a_run_redraws_its_figure_only_when_it_would_differ(cli, write):
+    def files_after(*flags, config=CONFIG):
+        cli("run", write("c.yaml", config), "--jobs", 1, *flags)
+        return [Path(f"figures/c.{suffix}").stat().st_mtime_ns for suffix in ("png", "pdf")]
+
+    first = files_after()
+    assert files_after() == first
+    longer = files_after("--trials", 4)
+    renamed = files_after(config=CONFIG + "plot: {title: another}\n")
+    assert len({*first, *longer, *renamed}) == 6
+    Path("figures/c.pdf").unlink()
+    assert files_after(config=CONFIG + "plot: {title: another}\n") != renamed
 
 
 def test_trials_of_released_formats_still_open_and_count(run, write):

@@ -120,7 +120,7 @@ def _conclude(summary: Summary, results: Path, figures: Path) -> bool:
         say_means(summary)
         paths.append(paths[0].with_name(f"{config.name}.summary.csv"))
         write_atomically(paths[-1], summary.csv())
-        paths += draw(summary, figures)
+        paths += draw(summary, figures, always=False)
     say("wrote " + ", ".join(map(str, paths)) + "\n")
     causes = Counter((sample.cell.entry.label, error) for sample in summary.samples for error in sample.errors)
     for (label, cause), count in causes.most_common(5):

@@ -63,13 +63,16 @@ def say_means(summary: Summary) -> None:
     say_table(["point", "solver", "trials", "length", "paper", "bound", "seconds", "not certified", "failed"], rows)
 
 
-def draw(summary: Summary, figures: Path) -> list[Path]:
-    """Write a config's figure."""
-    from icsim.plotting.charts import chart
-    from icsim.plotting.style import save, styled
+def draw(summary: Summary, figures: Path, always: bool = True) -> list[Path]:
+    """Write a config's figure; unless `always`, only if it would differ from the one that is there."""
+    from icsim.plotting.charts import chart, fingerprint
+    from icsim.plotting.style import files_of, has_stamp, save, styled
 
-    with styled():
-        return save(chart(summary), figures, summary.config.name)
+    paths, stamp = files_of(figures, summary.config.name), fingerprint(summary)
+    if always or not all(has_stamp(path, stamp) for path in paths):
+        with styled():
+            save(chart(summary), figures, summary.config.name, stamp)
+    return paths
 
 
 def plot(configs: tuple[str, ...], seed: int | None, results: Path, figures: Path) -> None:

@@ -5,11 +5,12 @@ from pathlib import Path
 from icsim.cli.answers import describe, how_checked, over
 from icsim.cli.terminal import say
 from icsim.coding.code import Code
+from icsim.coding.errors import InputError
 from icsim.coding.problem import Problem
 from icsim.coding.verification import is_exact
 from icsim.formats.code_files import check_claims, from_document, headline, read_code_file
 from icsim.formats.files import about
-from icsim.formats.problems import read_graph, read_network, read_problem
+from icsim.formats.problems import READERS, read_graph, read_network, read_problem
 from icsim.reductions.interference import Alignment
 from icsim.reductions.network import Network
 from icsim.reductions.network_code import NetworkResult
@@ -20,6 +21,8 @@ _UNCHECKED = "an exhaustive search leaves no witness; to repeat it, solve the pr
 
 def verify(file: Path, code_file: Path, complement: bool, directed: bool | None) -> None:
     """Check a code file against its problem, and say exactly what was and was not checked."""
+    if file.suffix == ".json" and code_file.suffix in READERS.keys() - {".json"}:
+        raise InputError(f"{code_file} is not a code file; give the problem first: icsim verify {code_file} {file}")
     document = read_code_file(code_file)
     directed = document["directed"] if directed is None else directed
     subject: Problem | Network

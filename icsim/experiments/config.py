@@ -12,7 +12,7 @@ from icsim.experiments.plan import FILES, Cell, Entry, Point
 from icsim.experiments.reference import figures
 from icsim.experiments.schema import Document, Paper, Plot
 from icsim.experiments.sweep import points_of
-from icsim.formats.documents import read_document
+from icsim.formats.documents import check_meant_for, read_document
 from icsim.formats.files import MEGABYTE, about
 from icsim.solvers.options import validated
 from icsim.solvers.registry import SOLVERS, find_solver
@@ -61,7 +61,9 @@ def load_config(source: str | Path, seed: int | None = None) -> Config:
     """The config at a path, or the bundled one of that name. `seed` replaces the config's own."""
     path = _find(Path(source))
     with about(path):
-        document = validated(Document, read_document(path, limit=MEGABYTE))
+        if isinstance(data := read_document(path, limit=MEGABYTE), dict):
+            check_meant_for("run", data)
+        document = validated(Document, data)
         experiment = path.stem if document.experiment is None else str(document.experiment)
         if not experiment.isprintable() or re.search(r"^\.|^\s*$|[/\\]|^published$", experiment):
             raise InputError(f"experiment: {brief(experiment)} cannot name a results folder; choose a plain name")
@@ -83,6 +85,8 @@ def _find(path: Path) -> Path:
         return BUNDLED / f"{name}.yaml"
     if re.fullmatch(r"fig\d+", name) and int(name[3:]) in set(range(max(figures()))[1:]) - set(figures()):
         raise InputError(f"{path}: that figure of the paper is a diagram and has no config; `icsim diagrams` draws it")
+    if name in bundled_names():
+        raise InputError(f"{path}: there is no such file; check the path, or write just {name} for the bundled config")
     raise InputError(f"{path}: there is no such file, and it is an {unknown('bundled config', name, bundled_names())}")
 
 

@@ -18,6 +18,7 @@ MAX_ALIASED = 1_000_000  # values that aliases may add to a document
 _PARSER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _INTEGER = re.compile(r"[-+]?[0-9][0-9_]{0,40}")
 _FLOAT = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_MAIN_KEYS = {"solve": "receivers", "network": "sources", "run": "graph", "interference": "hears", "storage": "repair"}
 _TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
 
 
@@ -29,6 +30,13 @@ def read_document(path: Path, *, as_text: bool = False, limit: int = MAX_BYTES) 
     if data is None:
         raise InputError("the file holds no data; check that it was saved")
     return data
+
+
+def check_meant_for(command: str, data: dict[Any, Any]) -> None:
+    """Refuse a document that lacks this command's main key and has another's."""
+    for other, key in _MAIN_KEYS.items():
+        if key in data and _MAIN_KEYS[command] not in data:
+            raise InputError(f"it has `{key}` and no `{_MAIN_KEYS[command]}`, so it is a file for `icsim {other}`")
 
 
 def parse_json(text: str, as_text: bool = False) -> Any:

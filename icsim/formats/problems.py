@@ -11,7 +11,7 @@ from icsim.coding.errors import InputError, check_keys
 from icsim.coding.problem import Problem
 from icsim.coding.structure import complemented
 from icsim.formats import arrays, graphs, tables
-from icsim.formats.documents import read_document
+from icsim.formats.documents import check_meant_for, read_document
 from icsim.formats.files import MEGABYTE, about, read_bytes, read_text
 from icsim.formats.matrices import matrix_problem
 from icsim.formats.receivers import adjacency_problem, receivers_problem
@@ -87,7 +87,9 @@ def read_graph(path: Path, key: str, directed: bool | None) -> Problem:
 def read_network(path: Path) -> Network:
     """A network from YAML or JSON."""
     with about(path):
-        return as_network(read_document(path, as_text=True))
+        if isinstance(data := read_document(path, as_text=True), dict):
+            check_meant_for("network", data)
+        return as_network(data)
 
 
 def _read(request: _Request) -> Problem:

@@ -4,6 +4,7 @@ from typing import Any
 
 from icsim.coding.errors import InputError, brief, check_keys
 from icsim.coding.problem import Problem, check_size
+from icsim.formats.documents import check_meant_for
 from icsim.formats.files import about
 
 _EXAMPLE = "{name: alice, wants: a, has: [b, c]}"
@@ -23,14 +24,7 @@ def receivers_problem(data: Any) -> Problem:
     """From `receivers`, a list or a mapping by name, and optionally `messages`; or from the list alone."""
     data = {"receivers": data} if isinstance(data, list) else data
     if isinstance(data, dict):
-        for key, command in (
-            ("sources", "network"),
-            ("graph", "run"),
-            ("hears", "interference"),
-            ("repair", "storage"),
-        ):
-            if key in data and "receivers" not in data:
-                raise InputError(f"it has `{key}` and no `receivers`, so it is a file for `icsim {command}`")
+        check_meant_for("solve", data)
     check_keys(data, ["receivers"], ["messages"])
     listed = data["receivers"]
     if not isinstance(listed, list | dict):

@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
+import icsim
 from icsim.experiments.models import MODELS
-from icsim.experiments.plan import FILES, Point
+from icsim.experiments.plan import FILES, Point, digest
 from icsim.experiments.summary import Estimate, Summary, estimate
 from icsim.plotting.style import INK, Look, looks, shortened
 
@@ -73,6 +75,12 @@ def chart(summary: Summary) -> Figure:
             across = len(names) // 2  # the legend fills by columns, so each solver stands above the paper's
         figure.legend(list(legend.values()), names, loc="outside lower center", ncols=across)
     return figure
+
+
+def fingerprint(summary: Summary) -> str:
+    """A hash of what decides a chart: its config, its numbers and the code that draws it."""
+    code = [path.read_text(encoding="utf-8") for path in sorted(Path(__file__).parent.glob("*.py"))]
+    return digest(repr(summary.config), summary.csv(), icsim.__version__, code)
 
 
 def _settings(point: Point, names: Sequence[str]) -> str:

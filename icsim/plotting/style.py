@@ -79,18 +79,30 @@ def styled() -> Iterator[None]:
         yield
 
 
-def rendered(figure: Figure, suffix: str) -> bytes:
+def rendered(figure: Figure, suffix: str, stamp: str = "") -> bytes:
     """The figure as the content of a file. It holds no date, so the same figure gives the same bytes."""
     content = io.BytesIO()
-    metadata = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}.get(suffix)
-    figure.savefig(content, format=suffix[1:], metadata=metadata)
+    undated = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}.get(suffix, {})
+    figure.savefig(content, format=suffix[1:], metadata=undated | ({"Keywords": stamp} if stamp else {}))
     figure.set_layout_engine("none")  # the layout is the slow part, and a second format can reuse it
     return content.getvalue()
 
 
-def save(figure: Figure, folder: Path, name: str) -> list[Path]:
-    """Write the figure as PNG and PDF."""
-    paths = [folder / f"{name}{suffix}" for suffix in (".png", ".pdf")]
-    for path in paths:
-        write_atomically(path, rendered(figure, path.suffix))
+def files_of(folder: Path, name: str) -> list[Path]:
+    """Where a figure is saved."""
+    return [folder / f"{name}{suffix}" for suffix in (".png", ".pdf")]
+
+
+def save(figure: Figure, folder: Path, name: str, stamp: str = "") -> list[Path]:
+    """Write the figure as PNG and PDF. The stamp goes into their metadata."""
+    for path in (paths := files_of(folder, name)):
+        write_atomically(path, rendered(figure, path.suffix, stamp))
     return paths
+
+
+def has_stamp(path: Path, stamp: str) -> bool:
+    """Whether a figure's file exists and was saved with this stamp."""
+    try:
+        return path.is_file() and stamp.encode() in path.read_bytes()
+    except OSError:
+        return False

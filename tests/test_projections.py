@@ -69,6 +69,18 @@ def test_both_kernels_give_the_same_mean_length_and_pass_the_papers_test(name, n
     assert abs(means[0] - means[1]) <= 0.31
 
 
+@pytest.mark.parametrize(("name", "length"), [("ap", 3), ("svdap", 3), ("nuclear", 5)])
+def test_a_search_survives_a_decomposition_that_does_not_converge(monkeypatch, name, length):
+    def fail(*_):
+        raise np.linalg.LinAlgError
+
+    monkeypatch.setattr(np.linalg, "eigh", fail)
+    monkeypatch.setattr(np.linalg, "svd", fail)
+    code, _ = epsilon_code(name, cycle(5))
+    assert code.length <= length
+    assert np.linalg.norm(np.where(cycle(5), 0, code.decoder @ code.encoder - np.eye(5))) < 3e-3
+
+
 def test_a_tighter_epsilon_is_met():
     has = random_graph(30, 0.4, 0)
     code, _ = epsilon_code("ap", has, epsilon=1e-6)

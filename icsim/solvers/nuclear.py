@@ -9,6 +9,7 @@ import numpy as np
 from icsim.coding.code import Code
 from icsim.coding.problem import Problem
 from icsim.coding.structure import message_graph
+from icsim.solvers.decompositions import svd
 from icsim.solvers.options import EpsilonOptions
 from icsim.solvers.pieces import cover_code
 from icsim.solvers.projections import random_point
@@ -25,7 +26,7 @@ def minimise_nuclear_norm(free: np.ndarray, tolerance: float, search: Search) ->
     for _ in range(_MAX_ITERATIONS):
         search.tally.iterations += 1
         fitted = np.where(free, point, identity)
-        left, values, right = np.linalg.svd(2 * fitted - point)
+        left, values, right = svd(2 * fitted - point)
         step = (left * np.maximum(values - _THRESHOLD, 0)) @ right - fitted
         point += step
         if np.linalg.norm(step) <= tolerance or search.clock.expired:
@@ -36,7 +37,7 @@ def minimise_nuclear_norm(free: np.ndarray, tolerance: float, search: Search) ->
 def nuclear(problem: Problem, options: EpsilonOptions, search: Search) -> Code:
     """The minimiser, cut to its singular values above epsilon."""
     has, wanted = message_graph(problem)
-    left, values, right = np.linalg.svd(minimise_nuclear_norm(has, options.epsilon / 100, search))
+    left, values, right = svd(minimise_nuclear_norm(has, options.epsilon / 100, search))
     rank = int((values > options.epsilon / 2).sum())  # half, since zeroing entries can raise a spectral norm
     shorter = finish(problem, (left[:, :rank] * values[:rank], right[:rank].T), search) if rank < len(has) else None
     return shorter or cover_code(problem, np.searchsorted(wanted, problem.wants), search.field)

@@ -10,6 +10,7 @@ import numpy as np
 
 from icsim.coding.code import Code
 from icsim.coding.problem import Problem
+from icsim.solvers.decompositions import eigh, svd
 from icsim.solvers.options import RankSearchOptions
 from icsim.solvers.rank_search import STRIDE, Iteration, Start, rank_search
 from icsim.solvers.refine import Factors
@@ -19,10 +20,10 @@ from icsim.solvers.search import Search
 def project(matrix: np.ndarray, rank: int, symmetric: bool) -> Factors:
     """The nearest matrix of a rank, positive semidefinite if `symmetric`, as two factors."""
     if symmetric:
-        values, vectors = np.linalg.eigh(matrix)
+        values, vectors = eigh(matrix)
         factor = vectors[:, -rank:] * np.sqrt(np.maximum(values[-rank:], 0))
         return factor, factor
-    left, values, right = np.linalg.svd(matrix)
+    left, values, right = svd(matrix)
     return left[:, :rank], right[:rank].T * values[:rank]
 
 

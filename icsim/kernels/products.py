@@ -86,8 +86,6 @@ def spread(matrix: Sparse, values: Array, dense: Array, out: Array) -> None:
     """out = matrix @ dense, for a sparse matrix."""
     if dense.shape[1] == 8:
         _spread(zeros(dense, 8), matrix, values, dense, out)
-    elif dense.shape[1] % 48 == 0:
-        _spread(zeros(dense, 48), matrix, values, dense, out)
     elif dense.shape[1] % 32:
         _spread(zeros(dense, 16), matrix, values, dense, out)
     else:

@@ -42,7 +42,7 @@ def tracking(free: np.ndarray, rank: int, symmetric: bool, directional: bool) ->
     sparse, whiten = 2 * (free.sum() + n) * rank, 2 * n * rank**2 + 2 * rank**3 / 3
     if symmetric:
         return seconds, sparse + whiten + (n * n * rank if directional else sparse / 2)
-    sweep = 2 * sparse + 2 * whiten
+    sweep = 2 * sparse + whiten
     return seconds, 2 * sweep + 2 * n * n * rank if directional else sweep + sparse
 
 

@@ -1,12 +1,12 @@
 """Small matrix products on the padded arrays of `layout`, four rows or entries at a time.
 
-Each public function picks the register that suits the matrices' width.
+Each public function picks the register that suits the rank. Columns beyond it stay zero.
 """
 
 import numpy as np
 
 from icsim.kernels.jit import helper
-from icsim.kernels.layout import Entries, Sparse
+from icsim.kernels.layout import PANEL, Entries, Sparse
 from icsim.kernels.simd import (
     Vector,
     add,
@@ -18,6 +18,7 @@ from icsim.kernels.simd import (
     store,
     subtract,
     sum_of_lanes,
+    times,
     totals,
     zeros,
 )
@@ -30,7 +31,8 @@ _SMALLEST_PIVOT = 1e-6  # relative to the diagonal; below this, single precision
 def _dot(zero: Vector, panels: int | None, left: Array, i: int, right: Array, j: int) -> Vector:
     lanes = lanes_of(zero)
     if panels is None:
-        return fma(load(zero, left, i * lanes), load(zero, right, j * lanes), zero)
+        width = lanes if lanes == 8 else lanes + lanes % PANEL  # known when compiling, unlike the arrays' shapes
+        return times(load(zero, left, i * width), load(zero, right, j * width))
     total = zero
     for panel in range(panels):
         first, second = (i * panels + panel) * lanes, (j * panels + panel) * lanes
@@ -51,105 +53,108 @@ def _sample(zero: Vector, panels: int | None, left: Array, right: Array, at: Ent
 
 
 @helper
-def sample(left: Array, right: Array, at: Entries, out: Array) -> None:
+def sample(left: Array, right: Array, rank: int, at: Entries, out: Array) -> None:
     """The given entries of left @ right.T."""
-    width = left.shape[1]
-    if width == 8:  # where one register holds a row, the loop over panels is compiled away
+    if rank <= 8:  # where one register holds a row, the loop over panels is compiled away
         _sample(zeros(left, 8), None, left, right, at, out)
-    elif width == 16:
+    elif rank <= 16:
         _sample(zeros(left, 16), None, left, right, at, out)
-    elif width == 32:
+    elif rank <= 24:
+        _sample(zeros(left, 24), None, left, right, at, out)
+    elif rank <= 32:
         _sample(zeros(left, 32), None, left, right, at, out)
+    elif rank <= 40:
+        _sample(zeros(left, 40), None, left, right, at, out)
     else:
-        _sample(zeros(left, 16), width // 16, left, right, at, out)
+        _sample(zeros(left, 16), left.shape[1] // 16, left, right, at, out)
 
 
 @helper
-def _spread(zero: Vector, matrix: Sparse, values: Array, dense: Array, out: Array) -> None:
+def _spread(zero: Vector, s: int, matrix: Sparse, values: Array, dense: Array, out: Array) -> None:
     width, (starts, columns, slots) = dense.shape[1], matrix
-    for panel in range(width // lanes_of(zero)):
-        s = panel * lanes_of(zero)
-        k = 0
-        for row in range(len(starts) - 1):
-            a = b = zero
-            end = item(starts, row + 1)
-            while k < end:
-                first, second = item(columns, k) * width + s, item(columns, k + 1) * width + s
-                a = fma(splat(zero, values, item(slots, k)), load(zero, dense, first), a)
-                b = fma(splat(zero, values, item(slots, k + 1)), load(zero, dense, second), b)
-                k += 2
-            store(add(a, b), out, row * width + s)
+    k = 0
+    for row in range(len(starts) - 1):
+        a = b = zero
+        end = item(starts, row + 1)
+        while k < end:
+            first, second = item(columns, k) * width + s, item(columns, k + 1) * width + s
+            a = fma(splat(zero, values, item(slots, k)), load(zero, dense, first), a)
+            b = fma(splat(zero, values, item(slots, k + 1)), load(zero, dense, second), b)
+            k += 2
+        store(add(a, b), out, row * width + s)
 
 
 @helper
-def spread(matrix: Sparse, values: Array, dense: Array, out: Array) -> None:
-    """out = matrix @ dense, for a sparse matrix."""
-    if dense.shape[1] == 8:
-        _spread(zeros(dense, 8), matrix, values, dense, out)
-    elif dense.shape[1] % 32:
-        _spread(zeros(dense, 16), matrix, values, dense, out)
-    else:
-        _spread(zeros(dense, 32), matrix, values, dense, out)
+def spread(matrix: Sparse, values: Array, dense: Array, rank: int, out: Array) -> None:
+    """out = matrix @ dense, for a sparse matrix, in as few passes over it as the registers allow."""
+    for s in range(0, rank, 32):
+        if rank - s <= 8:
+            _spread(zeros(dense, 8), s, matrix, values, dense, out)
+        elif rank - s <= 16:
+            _spread(zeros(dense, 16), s, matrix, values, dense, out)
+        elif rank - s <= 24:
+            _spread(zeros(dense, 24), s, matrix, values, dense, out)
+        elif 32 < rank - s <= 40:
+            _spread(zeros(dense, 40), s, matrix, values, dense, out)
+            break
+        else:
+            _spread(zeros(dense, 32), s, matrix, values, dense, out)
 
 
 @helper
-def _multiply(zero: Vector, left: Array, square: Array, rank: int, triangular: bool, out: Array) -> None:
+def _multiply(zero: Vector, s: int, left: Array, square: Array, depth: int, out: Array) -> None:
     width = left.shape[1]
-    for panel in range(width // lanes_of(zero)):
-        s = panel * lanes_of(zero)
-        depth = min(rank, s + lanes_of(zero)) if triangular else rank
-        for group in range(len(left) // 4):
-            first = 4 * group * width
-            a = b = c = d = zero
-            for k in range(depth):
-                row = load(zero, square, k * width + s)
-                a = fma(splat(zero, left, first + k), row, a)
-                b = fma(splat(zero, left, first + width + k), row, b)
-                c = fma(splat(zero, left, first + 2 * width + k), row, c)
-                d = fma(splat(zero, left, first + 3 * width + k), row, d)
-            store(a, out, first + s)
-            store(b, out, first + width + s)
-            store(c, out, first + 2 * width + s)
-            store(d, out, first + 3 * width + s)
+    for group in range(len(left) // 4):
+        first = 4 * group * width
+        a = b = c = d = zero
+        for k in range(depth):
+            row = load(zero, square, k * width + s)
+            a = fma(splat(zero, left, first + k), row, a)
+            b = fma(splat(zero, left, first + width + k), row, b)
+            c = fma(splat(zero, left, first + 2 * width + k), row, c)
+            d = fma(splat(zero, left, first + 3 * width + k), row, d)
+        store(a, out, first + s)
+        store(b, out, first + width + s)
+        store(c, out, first + 2 * width + s)
+        store(d, out, first + 3 * width + s)
 
 
 @helper
 def multiply(left: Array, square: Array, rank: int, triangular: bool, out: Array) -> None:
     """out = left @ square, skipping the zeros of an upper `triangular` square."""
-    if left.shape[1] == 8:
-        _multiply(zeros(left, 8), left, square, rank, triangular, out)
-    else:
-        _multiply(zeros(left, 16), left, square, rank, triangular, out)
+    for s in range(0, rank, PANEL):
+        if rank - s <= 8:
+            _multiply(zeros(left, 8), s, left, square, rank, out)
+        else:
+            _multiply(zeros(left, 16), s, left, square, min(rank, s + PANEL) if triangular else rank, out)
 
 
 @helper
-def _gram(zero: Vector, left: Array, right: Array, rank: int, upper: bool, out: Array) -> None:
+def _gram(zero: Vector, s: int, left: Array, right: Array, height: int, out: Array) -> None:
     width = left.shape[1]
-    for panel in range(width // lanes_of(zero)):
-        s = panel * lanes_of(zero)
-        height = min(rank, s + lanes_of(zero)) if upper else rank
-        for group in range((height + 3) // 4):
-            first = 4 * group
-            a = b = c = d = zero
-            for k in range(len(left)):
-                row = load(zero, right, k * width + s)
-                a = fma(splat(zero, left, k * width + first), row, a)
-                b = fma(splat(zero, left, k * width + first + 1), row, b)
-                c = fma(splat(zero, left, k * width + first + 2), row, c)
-                d = fma(splat(zero, left, k * width + first + 3), row, d)
-            store(a, out, first * width + s)
-            store(b, out, (first + 1) * width + s)
-            store(c, out, (first + 2) * width + s)
-            store(d, out, (first + 3) * width + s)
+    for group in range((height + 3) // 4):
+        first = 4 * group
+        a = b = c = d = zero
+        for k in range(len(left)):
+            row = load(zero, right, k * width + s)
+            a = fma(splat(zero, left, k * width + first), row, a)
+            b = fma(splat(zero, left, k * width + first + 1), row, b)
+            c = fma(splat(zero, left, k * width + first + 2), row, c)
+            d = fma(splat(zero, left, k * width + first + 3), row, d)
+        store(a, out, first * width + s)
+        store(b, out, (first + 1) * width + s)
+        store(c, out, (first + 2) * width + s)
+        store(d, out, (first + 3) * width + s)
 
 
 @helper
 def gram(left: Array, right: Array, rank: int, upper: bool, out: Array) -> None:
-    """out = left.T @ right, or only its `upper` triangle."""
-    if left.shape[1] == 8:
-        _gram(zeros(left, 8), left, right, rank, upper, out)
-    else:
-        _gram(zeros(left, 16), left, right, rank, upper, out)
+    """out = left.T @ right, or only the panels that hold its `upper` triangle."""
+    for s in range(0, rank, PANEL):
+        if rank - s <= 8:
+            _gram(zeros(left, 8), s, left, right, rank, out)
+        else:
+            _gram(zeros(left, 16), s, left, right, min(rank, s + PANEL) if upper else rank, out)
 
 
 @helper

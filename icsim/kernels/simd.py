@@ -6,6 +6,7 @@ start of a C-contiguous array and are not bounds-checked. Unlike auto-vectorised
 every sum is fixed, so a run repeats bit for bit.
 """
 
+from collections.abc import Callable, Iterable
 from functools import reduce
 from typing import Any
 
@@ -18,6 +19,7 @@ from numba.extending import models, register_model
 Vector = Any  # a register inside compiled code
 intrinsic: Any = _intrinsic  # callers omit the typing context, which numba's annotations do not know
 _INDEX = ir.IntType(32)
+_PART = 16
 
 
 class _VectorType(types.Type):
@@ -28,23 +30,45 @@ class _VectorType(types.Type):
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
+    # Held in parts, since LLVM makes slow code for a vector whose length is not a power of two.
     def __init__(self, manager: Any, vector: _VectorType) -> None:
         element = manager.lookup(vector.dtype).get_value_type()
-        super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
+        parts = [ir.VectorType(element, min(_PART, vector.lanes - at)) for at in range(0, vector.lanes, _PART)]
+        super().__init__(manager, vector, ir.LiteralStructType(parts))
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, offset: Any, target: Any) -> Any:
-    data = context.make_array(array_type)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [offset]), target.as_pointer())
+def _parts(builder: Any, vector: Any) -> list[Any]:
+    return [builder.extract_value(vector, k) for k in range(len(vector.type.elements))]
+
+
+def _joined(builder: Any, parts: Iterable[Any]) -> Any:
+    return cgutils.make_anonymous_struct(builder, list(parts))
+
+
+def _address(context: Any, builder: Any, array_type: Any, array: Any, offset: Any) -> Any:
+    return builder.gep(context.make_array(array_type)(context, builder, array).data, [offset])
+
+
+def _part_addresses(builder: Any, start: Any, vector: Any) -> list[Any]:
+    shapes = enumerate(vector.type.elements)
+    return [builder.bitcast(builder.gep(start, [_INDEX(k * _PART)]), shape.as_pointer()) for k, shape in shapes]
 
 
 def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, len(lanes)), lanes))
 
 
+def _lane_by_lane(operation: Callable[..., Any]) -> Callable[..., Any]:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        operands = zip(*(_parts(builder, vector) for vector in args), strict=True)
+        return _joined(builder, [operation(builder, *parts) for parts in operands])
+
+    return emit
+
+
 @intrinsic(prefer_literal=True)
 def zeros(_: Any, array: Any, lanes: Any) -> Any:
-    """A register of `lanes` (a constant) zeros, of the array's element type."""
+    """A register of `lanes` (a constant multiple of 8) zeros, of the array's element type."""
     vector = _VectorType(array.dtype, lanes.literal_value)
     return vector(array, lanes), lambda context, *_: ir.Constant(context.get_value_type(vector), None)
 
@@ -60,8 +84,7 @@ def item(_: Any, array: Any, offset: Any) -> Any:
     """One element, without the test for a negative index that `array[offset]` pays."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        element = context.get_data_type(array.dtype)
-        return builder.load(_address(context, builder, array, args[0], args[1], element))
+        return builder.load(_address(context, builder, array, *args))
 
     return array.dtype(array, types.intp), emit
 
@@ -71,7 +94,8 @@ def load(_: Any, like: Any, array: Any, offset: Any) -> Any:
     """Consecutive elements, as a register of the same shape as `like`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, array, args[1], args[2], args[0].type), align=4)
+        places = _part_addresses(builder, _address(context, builder, array, *args[1:]), args[0])
+        return _joined(builder, [builder.load(place, align=4) for place in places])
 
     return like(like, array, types.intp), emit
 
@@ -81,7 +105,9 @@ def store(_: Any, vector: Any, array: Any, offset: Any) -> Any:
     """Write a register to consecutive elements."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[0], _address(context, builder, array, args[1], args[2], args[0].type), align=4)
+        places = _part_addresses(builder, _address(context, builder, array, *args[1:]), args[0])
+        for part, place in zip(_parts(builder, args[0]), places, strict=True):
+            builder.store(part, place, align=4)
 
     return types.void(vector, array, types.intp), emit
 
@@ -91,9 +117,9 @@ def splat(_: Any, like: Any, array: Any, offset: Any) -> Any:
     """One element, repeated in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value = builder.load(_address(context, builder, array, args[1], args[2], args[0].type.element))
-        vector = builder.insert_element(args[0], value, _INDEX(0))
-        return _shuffle(builder, vector, vector, [0] * like.lanes)
+        value, parts = builder.load(_address(context, builder, array, *args[1:])), _parts(builder, args[0])
+        first = builder.insert_element(parts[0], value, _INDEX(0))
+        return _joined(builder, [_shuffle(builder, first, first, [0] * part.type.count) for part in parts])
 
     return like(like, array, types.intp), emit
 
@@ -102,31 +128,31 @@ def splat(_: Any, like: Any, array: Any, offset: Any) -> Any:
 def fma(_: Any, first: Any, second: Any, addend: Any) -> Any:
     """first * second + addend, lane by lane."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        shape = args[0].type
-        name = f"llvm.fmuladd.v{first.lanes}f{first.dtype.bitwidth}"
+    def fused(builder: Any, *parts: Any) -> Any:
+        shape = parts[0].type
+        name = f"llvm.fmuladd.v{shape.count}f{first.dtype.bitwidth}"
         function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(shape, [shape] * 3), name)
-        return builder.call(function, args)
+        return builder.call(function, parts)
 
-    return first(first, second, addend), emit
+    return first(first, second, addend), _lane_by_lane(fused)
 
 
 @intrinsic
 def add(_: Any, first: Any, second: Any) -> Any:
     """first + second, lane by lane."""
-    return first(first, second), lambda context, builder, signature, args: builder.fadd(*args)
+    return first(first, second), _lane_by_lane(ir.IRBuilder.fadd)
 
 
 @intrinsic
 def subtract(_: Any, first: Any, second: Any) -> Any:
     """first - second, lane by lane."""
-    return first(first, second), lambda context, builder, signature, args: builder.fsub(*args)
+    return first(first, second), _lane_by_lane(ir.IRBuilder.fsub)
 
 
 @intrinsic
 def times(_: Any, first: Any, second: Any) -> Any:
     """first * second, lane by lane."""
-    return first(first, second), lambda context, builder, signature, args: builder.fmul(*args)
+    return first(first, second), _lane_by_lane(ir.IRBuilder.fmul)
 
 
 @intrinsic
@@ -134,7 +160,8 @@ def sum_of_lanes(_: Any, vector: Any) -> Any:
     """The sum of one register's lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return reduce(builder.fadd, [builder.extract_element(args[0], _INDEX(lane)) for lane in range(vector.lanes)])
+        parts = _parts(builder, args[0])
+        return reduce(builder.fadd, [builder.extract_element(p, _INDEX(k)) for p in parts for k in range(p.type.count)])
 
     return vector.dtype(vector), emit
 
@@ -148,15 +175,15 @@ def totals(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
             high = [lane + step for lane in low]
             return builder.fadd(_shuffle(builder, first, second, low), _shuffle(builder, first, second, high))
 
-        def narrow(vector: Any, lanes: int) -> Any:
-            while vector.type.count > lanes:
-                half = vector.type.count // 2
-                vector = fold(vector, vector, list(range(half)), half)
-            return vector
+        def narrow(vector: Any) -> Any:
+            parts = _parts(builder, vector)
+            eights = [_shuffle(builder, p, p, [*range(k, k + 8)]) for p in parts for k in range(0, p.type.count, 8)]
+            return reduce(builder.fadd, [reduce(builder.fadd, half) for half in (eights[::2], eights[1::2]) if half])
 
         # These shuffles stay within groups of four lanes, which makes them the cheap ones.
         interleave, pair_up = [0, 8, 1, 9, 4, 12, 5, 13], [0, 1, 8, 9, 4, 5, 12, 13]
-        w, x, y, z = (narrow(vector, 8) for vector in args)
-        return narrow(fold(fold(w, x, interleave, 2), fold(y, z, interleave, 2), pair_up, 2), 4)
+        w, x, y, z = map(narrow, args)
+        sums = fold(fold(w, x, interleave, 2), fold(y, z, interleave, 2), pair_up, 2)
+        return _joined(builder, [fold(sums, sums, [0, 1, 2, 3], 4)])
 
     return _VectorType(a.dtype, 4)(a, b, c, d), emit

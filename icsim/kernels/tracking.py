@@ -43,8 +43,8 @@ class State(NamedTuple):
 
 
 @helper
-def _misfit(left: Array, right: Array, pattern: Pattern, misfit: Array) -> None:
-    sample(left, right, pattern.fixed, misfit)
+def _misfit(left: Array, right: Array, rank: int, pattern: Pattern, misfit: Array) -> None:
+    sample(left, right, rank, pattern.fixed, misfit)
     for slot in pattern.diagonal:
         misfit[slot] -= 1
 
@@ -63,8 +63,8 @@ def _squared_norm(values: Array, size: int) -> float:
 
 
 @helper
-def _symmetric_residual(factor: Array, pattern: Pattern, misfit: Array) -> float:
-    _misfit(factor, factor, pattern, misfit)
+def _symmetric_residual(factor: Array, rank: int, pattern: Pattern, misfit: Array) -> float:
+    _misfit(factor, factor, rank, pattern, misfit)
     squared = 2 * _squared_norm(misfit, pattern.fixed.size)
     for slot in pattern.diagonal:
         squared -= np.float64(misfit[slot]) ** 2
@@ -121,25 +121,25 @@ def track_eigenspace(
         if by_misfit:
             gram(factor, factor, rank, False, square)
             multiply(factor, square, rank, False, image)
-            spread(pattern.second, misfit, factor, correction)
+            spread(pattern.second, misfit, factor, rank, correction)
             for k in range(len(flat_image)):
                 flat_image[k] -= flat_correction[k]
         else:
-            spread(pattern.first, point, factor, image)
+            spread(pattern.first, point, factor, rank, image)
         if not whiten(image, factor, rank, squares, factor):
             if by_misfit:
-                sample(factor, factor, pattern.free, point)
+                sample(factor, factor, rank, pattern.free, point)
             return step - 1, count, True
         measured = (steps - step) % stride == 0
         if directional:
             residual = np.sqrt(_extrapolate(pattern, state, True))
         else:
             if not by_misfit:
-                sample(factor, factor, pattern.free, point)
+                sample(factor, factor, rank, pattern.free, point)
             if measured:
-                residual = _symmetric_residual(factor, pattern, misfit)
+                residual = _symmetric_residual(factor, rank, pattern, misfit)
             elif by_misfit:
-                _misfit(factor, factor, pattern, misfit)
+                _misfit(factor, factor, rank, pattern, misfit)
         if measured:
             residuals[count] = residual
             count += 1
@@ -158,19 +158,17 @@ def track_singular_spaces(
     count = 0
     for step in range(1, steps + 1):
         for _ in range(2 if directional else 1):  # a directional step moves too far for one sweep to follow
-            if not whiten(right, right, rank, squares, left):
-                return step - 1, count, True
-            spread(pattern.first, point, left, image)
+            spread(pattern.first, point, right, rank, image)
             if not whiten(image, image, rank, squares, left):
                 return step - 1, count, True
-            spread(pattern.second, point, left, right)
+            spread(pattern.second, point, left, rank, right)
         if not directional:
-            sample(left, right, pattern.free, point)
+            sample(left, right, rank, pattern.free, point)
         if (steps - step) % stride == 0:
             if directional:
                 squared = _extrapolate(pattern, state, False)
             else:
-                _misfit(left, right, pattern, misfit)
+                _misfit(left, right, rank, pattern, misfit)
                 squared = _squared_norm(misfit, pattern.fixed.size)
             residuals[count] = np.sqrt(squared)
             count += 1

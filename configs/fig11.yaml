@@ -2,7 +2,7 @@
 experiment: undirected
 graph: {model: gnp, n: {from: 10, to: 130, step: 20}, p: 0.2}
 solvers: [ap, dirap, ldg, greedy]
-trials: 20
+trials: 40
 paper_trials: 1000
 plot: {kind: seconds}
 paper:
@@ -13,3 +13,14 @@ paper:
     - {solver: dirap, faster_than: ap}
     - {solver: greedy, faster_than: dirap}
     - {solver: ldg, faster_than: dirap}
+  deviations:
+    - solver: dirap
+      n: 10
+      p: 0.2
+      measured: 0.7
+      reason: both methods take as many steps here, and a directional one costs more on our kernels
+    - solver: dirap
+      n: 30
+      p: 0.2
+      measured: 0.6
+      reason: half the steps, but each needs every entry, and the long ones often force an exact decomposition

@@ -87,6 +87,32 @@ def test_claims_about_time(write, power, status):
     assert statuses(invented(write, load_config("fig17"), seconds)) == {status}
 
 
+@pytest.mark.parametrize(
+    ("listed", "others", "expected"),
+    [
+        (2.0, 0.5, [Status.PASS, Status.DEVIATION]),
+        (9.0, 0.5, [Status.PASS, Status.FAIL]),
+        (2.0, 2.0, [Status.FAIL, Status.DEVIATION]),
+    ],
+)
+def test_a_deviation_in_speed_excuses_only_its_own_point(write, listed, others, expected):
+    text = """
+    graph: {model: gnp, n: [10, 30, 50], p: 0.2}
+    solvers: [ap, dirap]
+    plot: {kind: seconds}
+    paper:
+      figure: 11
+      claims: [{solver: dirap, faster_than: ap}]
+      deviations: [{solver: dirap, n: 10, p: 0.2, measured: 0.5, reason: for the test}]
+    """
+
+    def seconds(cell, trial):
+        return {} if cell.entry.method == "ap" else {"seconds": listed if cell.point.parameters["n"] == 10 else others}
+
+    findings = check(invented(write, load_config(write("c.yaml", text)), seconds))
+    assert [finding.status for finding in findings] == expected
+
+
 def test_one_decoding_error_above_the_bound_fails(write):
     summary = invented(write, load_config("fig12"), lambda _, t: {"decoding_error": 0.04 if t == 7 else 1e-3})
     assert [finding.status for finding in check(summary)] == [Status.FAIL] + [Status.PASS] * 7

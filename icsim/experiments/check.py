@@ -5,10 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from icsim.experiments.claims import check_claim
+from icsim.experiments.claims import check_claim, known_deviation
 from icsim.experiments.findings import FALSE_ALARMS, MIN_TRIALS, Finding, Status
 from icsim.experiments.reference import Reference
-from icsim.experiments.schema import Deviation
 from icsim.experiments.summary import Estimate, Sample, Summary, quantile
 
 ALLOWANCE = 0.025  # of the length, for the choices that the paper leaves open
@@ -63,17 +62,11 @@ def _check_mean(summary: Summary, sample: Sample, ours: Estimate, paper: Referen
     finding = Finding(Status.PASS, _subject(sample), f"{ours.mean:.2f}", f"{paper.value:.2f}", f"{tolerance:.2f}")
     if abs(ours.mean - paper.value) <= tolerance:
         return finding
-    known = _known_deviation(summary, sample)
+    known = known_deviation(summary, sample)
     # A listed point is excused only while it stays near what was measured when it was listed.
     if known and abs(ours.mean - known.measured) <= sampling:
         return finding._replace(status=Status.DEVIATION, note=known.reason)
     return finding._replace(status=Status.FAIL)
-
-
-def _known_deviation(summary: Summary, sample: Sample) -> Deviation | None:
-    place = (sample.cell.entry.label, *map(sample.cell.point.parameters.get, "npc"))
-    listed = summary.config.paper.deviations if summary.config.paper else []
-    return next((known for known in listed if (known.solver, known.n, known.p, known.c) == place), None)
 
 
 def _check_distribution(sample: Sample, values: list[Reference], shift: float, risk: float) -> Finding:

@@ -4,19 +4,28 @@ import math
 from itertools import pairwise
 
 from icsim.experiments.findings import FALSE_ALARMS, MIN_TRIALS, Finding, Status
-from icsim.experiments.schema import Claim
+from icsim.experiments.schema import Claim, Deviation
 from icsim.experiments.summary import Estimate, Sample, Summary, estimate, quantile
+
+_MACHINES_DIFFER = 2  # the factor by which a listed ratio of times may fall before it fails again
+
+Pairs = list[tuple[Estimate | None, Estimate | None]]
+
+
+def known_deviation(summary: Summary, sample: Sample) -> Deviation | None:
+    """The config's entry for this solver and point, if it lists one."""
+    place = (sample.cell.entry.label, *map(sample.cell.point.parameters.get, "npc"))
+    listed = summary.config.paper.deviations if summary.config.paper else []
+    return next((known for known in listed if (known.solver, known.n, known.p, known.c) == place), None)
 
 
 def check_claim(summary: Summary, claim: Claim) -> list[Finding]:
-    """One finding, or for `shorter_than` one at each point."""
+    """A claim's finding and one for each of its known deviations; for `shorter_than`, one at each point."""
     samples = [summary.at(point, claim.solver) for point in summary.config.points]
     if claim.shorter_than:
         return [finding for sample in samples if (finding := _shorter(summary, sample, FALSE_ALARMS / len(samples)))]
     if claim.faster_than:
-        pairs = [(sample, summary.at(sample.cell.point, claim.faster_than)) for sample in samples]
-        times = [(estimate(a.columns["seconds"]), estimate(b.columns["seconds"])) for a, b in pairs]
-        return [_rises(f"{claim.solver} is faster than {claim.faster_than}", times, times, "points")]
+        return _faster(summary, samples, claim.solver, claim.faster_than)
     curves: dict[str, list[Estimate | None]] = {}
     for sample in sorted(samples, key=lambda sample: sample.cell.point.parameters.get(claim.grows_with or "", 0)):
         others = {name: value for name, value in sample.cell.point.parameters.items() if name != claim.grows_with}
@@ -27,7 +36,20 @@ def check_claim(summary: Summary, claim: Claim) -> list[Finding]:
     return [_rises(f"{claim.solver}: growth of {quantity} with {claim.grows_with}", ends, steps, "steps")]
 
 
-Pairs = list[tuple[Estimate | None, Estimate | None]]
+def _faster(summary: Summary, samples: list[Sample], fast: str, slow: str) -> list[Finding]:
+    """Listed points are shown one by one, and the claim is judged on the rest."""
+    subject, times, listed = f"{fast} is faster than {slow}", [], []
+    for sample in samples:
+        ours, other = (estimate(s.columns["seconds"]) for s in (sample, summary.at(sample.cell.point, slow)))
+        known = known_deviation(summary, sample)
+        if known and ours and other and ours.mean > 0 and min(ours.trials, other.trials) >= MIN_TRIALS:
+            ratio = other.mean / ours.mean
+            status = Status.DEVIATION if ratio * _MACHINES_DIFFER >= known.measured else Status.FAIL
+            place = f"{subject} at {sample.cell.point}"
+            listed.append(Finding(status, place, f"{ratio:.1f} times", "above 1", note=known.reason))
+        else:
+            times.append((ours, other))
+    return [_rises(subject, times, times, "points"), *listed]
 
 
 def _rises(subject: str, ends: Pairs, steps: Pairs, unit: str) -> Finding:

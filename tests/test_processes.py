@@ -24,6 +24,14 @@ def slow(problem, options, rng):
     time.sleep(0.03 if os.environ.get("SLOW") else 0)
     return np.eye(problem.n) * rng.integers(1, 99)
 
+class Swallower:
+    def __del__(self):
+        signal.raise_signal(signal.SIGINT)
+
+def swallowing(problem, options, rng):
+    Swallower()
+    return np.eye(problem.n)
+
 def fatal(problem, options, rng):
     if problem.n == 6:
         with open("deaths", "a") as file:
@@ -96,6 +104,13 @@ def test_a_stopped_run_leaves_no_worker_and_resumes_to_the_same_rows(cli, start,
         assert (process.returncode, "To resume" in errors, "Traceback" in errors) == (130, True, False)
     cli("run", "c.yaml", "--jobs", 1)
     assert timeless_rows(TRIALS) == expected
+
+
+def test_ctrl_c_where_python_cannot_raise_still_stops_without_a_traceback(start, write):
+    write("c.yaml", CONFIG.replace("slow", "swallowing"))
+    process = start("--jobs", "1")
+    errors = process.communicate(timeout=60)[1]
+    assert (process.returncode, "To resume" in errors, "Traceback" in errors) == (130, True, False)
 
 
 def test_a_killed_worker_costs_no_trial(start, expected):

@@ -51,7 +51,7 @@ def read_mat(data: bytes) -> np.ndarray:
         matrix = loadmat(io.BytesIO(data), variable_names=names)[names[0]]
         if isinstance(matrix, np.ndarray):
             return symbols_of(matrix)
-        matrix.check_format(full_check=True)
+        matrix.tocsc().check_format(full_check=True)  # the sparse layout that SciPy returns depends on its version
         return symbols_of(matrix.toarray())
 
 

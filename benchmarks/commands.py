@@ -68,8 +68,8 @@ def runner() -> Rows:
     """The second worker's gain, and what the runner adds to a plain loop over the same trials."""
     name = config("hard", "{model: gnp, n: 100, p: [0.2, 0.4, 0.6, 0.8]}", "ap")
     icsim("run", name, "--trials", 1, "--results", "warm")
-    one, two = (icsim("run", name, "--trials", 60, "--jobs", jobs, "--results", f"r{jobs}")[0] for jobs in (1, 2))
-    yield ["Two workers against one, 240 trials of `ap`", f"{one:.1f} s / {two:.1f} s = {one / two:.2f}"]
+    one, two = (icsim("run", name, "--trials", 150, "--jobs", jobs, "--results", f"r{jobs}")[0] for jobs in (1, 2))
+    yield ["Two workers against one, 600 trials of `ap`", f"{one:.1f} s / {two:.1f} s = {one / two:.2f}"]
     name, trials = config("easy", "{model: gnp, n: 5, p: 0.5}", "uncoded"), 20_000
     cells = tuple(load_config(name).cells)
     loop = timed(lambda: [run_task(0, Task(trial, cells)) for trial in range(trials)])[1]

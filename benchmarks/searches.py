@@ -34,7 +34,7 @@ class Case(NamedTuple):
 
 # Each method at the largest n of its figures, and ap on enough small graphs to compare mean lengths closely.
 CASES = [
-    Case("ap", "gnp", 100, (0.2, 0.4, 0.6, 0.8), 4),
+    Case("ap", "gnp", 100, (0.2, 0.4, 0.6, 0.8), 16),
     Case("ap", "gnp", 30, (0.2,), 100),
     Case("dirap", "gnp", 130, (0.2,), 4),
     Case("svdap", "gnp", 40, (0.2,), 2),

@@ -70,4 +70,5 @@ def provenance(folders: Iterable[Path]) -> dict[str, Any]:
     for run in runs:
         seconds[name] = round(seconds.get(name := str(run.get("config")), 0) + run["seconds"], 1)
     hardware = sorted({run["hardware"] for run in runs or [environment()]})
-    return {"hardware": hardware, "versions": versions, "run_seconds": seconds}
+    total = round(sum(seconds.values()), 1)
+    return {"hardware": hardware, "versions": versions, "run_seconds": seconds, "total_seconds": total}

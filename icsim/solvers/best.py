@@ -34,8 +34,7 @@ def best(problem: Problem, options: EffortOptions, search: Search) -> Code:
     if total_length(pieces) > search.floor:
         pieces = mds_pieces(problem, colours, pieces, search)
     # On a large graph that is undirected or has large cliques, the factored search hardly ever beats the cover.
-    covered = (problem.is_graph and (problem.has == together).all()) or problem.n >= _HUGE_CLIQUES * total_length(
-        pieces
-    )
-    share = 1 if problem.n <= _SMALL else 0.05 if covered else 0.4
+    undirected = problem.is_graph and (problem.has == together).all()
+    covered = undirected or problem.n >= _HUGE_CLIQUES * total_length(pieces)
+    share = 1 if problem.n <= _SMALL else 0.05 if covered else 0.2
     return assemble(problem, factored_pieces(problem, pieces, search, share), "real")

@@ -1,4 +1,4 @@
-"""Pack disjoint cliques and cycles. A clique of s messages saves s - 1 transmissions, and a cycle one."""
+"""Pack disjoint cliques, cycles and their composites. A clique of s messages saves s - 1, and a cycle one."""
 
 from itertools import chain
 
@@ -11,14 +11,15 @@ from icsim.solvers.options import EffortOptions
 from icsim.solvers.pieces import Piece, assemble, clique_piece, cycle_piece
 from icsim.solvers.search import Search
 from icsim.solvers.tabu import baseline_colours
+from icsim.solvers.three_classes import Composite, Group, worth_their_price
 
-Group = tuple[int, ...]
 Savings = dict[Group, int]
 
-_MOVES = 3e7
-_ROUNDS = 6
+_MOVES = 2.5e7
+_ROUNDS = 5
 _PRICED = (25, 300)  # the sizes at which solving the relaxation pays
 _PROMISING_PER_VERTEX = 8
+_SLACK_FOR_COMPOSITES = 0.5  # their gains make up for losses of about this much in the groups around them
 _GROUPS_PER_VERTEX = 60  # cliques and cycles are listed by rising size, until there would be more than this
 _LONGEST_LISTED_CYCLE = 12
 _TEMPERATURES = np.geomspace(0.15, 0.09, 40)
@@ -55,36 +56,39 @@ def _cycles(has: np.ndarray, limit: int) -> Savings:
     return found
 
 
-def _pack(n: int, groups: Savings, start: Savings, search: Search) -> Savings:
-    """A quick packing; then longer searches, among the groups that a better packing could use."""
+def _pack(has: np.ndarray, groups: Savings, start: Savings, search: Search) -> tuple[Savings, dict[Group, Composite]]:
+    """A quick packing; then longer searches, among the groups and composites that a better packing could use."""
+    n = len(has)
     moves, most = search.budget(_MOVES, n), n - search.floor
     if not _PRICED[0] <= n <= _PRICED[1]:
-        return _anneal(n, groups, start, most, moves, search)
+        return _anneal(n, groups, start, most, moves, search), {}
     best = _anneal(n, groups, start, most, moves // _ROUNDS, search)
     if sum(best.values()) >= most or search.clock.expired:
-        return best
-    relaxed, losses = _relaxation(n, groups)
+        return best, {}
+    prices, losses = _relaxation(n, groups)
     ranked = sorted(groups, key=losses.__getitem__)[: _PROMISING_PER_VERTEX * n]
+    composites = worth_their_price(has, groups, prices)
+    extra = {group: composite.saving for group, composite in composites.items()}
     for _ in range(_ROUNDS - 1):
-        # A packing saves at most the relaxation's value, less the losses of its groups.
-        if (slack := relaxed - sum(best.values()) - 1 + 1e-6) < 0 or sum(best.values()) >= most:
+        # Cliques and cycles save at most the sum of the prices, less their losses.
+        slack = max(prices.sum() - sum(best.values()) - 1 + 1e-6, _SLACK_FOR_COMPOSITES if extra else -1)
+        if slack < 0 or sum(best.values()) >= most:
             break
-        promising = {group: groups[group] for group in ranked if losses[group] <= slack} | best
+        promising = {group: groups[group] for group in ranked if losses[group] <= slack} | best | extra
         best = _anneal(n, promising, best, sum(best.values()) + 1, moves // _ROUNDS, search)
-    return best
+    return best, composites
 
 
-def _relaxation(n: int, groups: Savings) -> tuple[float, dict[Group, float]]:
-    """The most that a fractional packing saves, and each group's reduced cost."""
+def _relaxation(n: int, groups: Savings) -> tuple[np.ndarray, dict[Group, float]]:
+    """The vertices' prices in the best fractional packing, and by how much each group costs more than it saves."""
     from scipy.optimize import linprog
     from scipy.sparse import csc_array
 
     members, savings = list(chain.from_iterable(groups)), np.array(list(groups.values()))
     holds = csc_array((np.ones(len(members)), members, np.cumsum([0, *map(len, groups)])), shape=(n, len(groups)))
     result = linprog(-savings, holds, np.ones(n), method="highs-ipm", options={"presolve": False})
-    if not result.success:
-        return n, dict.fromkeys(groups, 0.0)
-    return -result.fun, dict(zip(groups, (-result.ineqlin.marginals @ holds - savings).tolist(), strict=True))
+    prices = -result.ineqlin.marginals if result.success else np.ones(n)
+    return prices, dict(zip(groups, (prices @ holds - savings).tolist(), strict=True))
 
 
 def _anneal(n: int, groups: Savings, start: Savings, goal: int, moves: int, search: Search) -> Savings:
@@ -144,19 +148,25 @@ def packed_pieces(problem: Problem, colours: np.ndarray | None, search: Search) 
     colours = baseline_colours(together) if colours is None else colours
     cover = [tuple(np.flatnonzero(colours == colour).tolist()) for colour in np.unique(colours)]
     chosen = {clique: len(clique) - 1 for clique in cover if len(clique) > 1}
+    composites: dict[Group, Composite] = {}
     if not search.done(len(cover)):
         limit = _GROUPS_PER_VERTEX * n
         if groups := _cliques(together, limit) | _cycles(has, limit) | chosen:
-            chosen = _pack(n, groups, chosen, search)
+            chosen, composites = _pack(has, groups, chosen, search)
         chosen |= _long_cycles(has, ~np.isin(np.arange(n), list(chain.from_iterable(chosen))), search)
     chosen |= {(vertex,): 0 for vertex in set(range(n)).difference(*chosen)}
     pieces = []
     for group, saving in sorted(chosen.items()):
         receivers = np.flatnonzero(np.isin(problem.wants, wanted[list(group)]))
-        pieces.append((clique_piece if saving == len(group) - 1 else cycle_piece)(problem, receivers))
+        if group in composites and composites[group].saving == saving:
+            encoder, decoder = composites[group].code(has)
+            rows = np.searchsorted(wanted[list(group)], problem.wants[receivers])
+            pieces.append(Piece(receivers, encoder, decoder[rows]))
+        else:
+            pieces.append((clique_piece if saving == len(group) - 1 else cycle_piece)(problem, receivers))
     return pieces
 
 
 def packing(problem: Problem, options: EffortOptions, search: Search) -> Code:
-    """Send each clique's sum, each cycle's differences, and the remaining messages as they are."""
+    """Send each clique's sum, each cycle's differences and each composite's code, and the rest uncoded."""
     return assemble(problem, packed_pieces(problem, None, search), search.field)

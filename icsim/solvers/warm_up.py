@@ -8,6 +8,7 @@ from icsim.solvers.factored import find_code
 from icsim.solvers.options import EffortOptions
 from icsim.solvers.registry import SOLVERS
 from icsim.solvers.search import Search
+from icsim.solvers.three_classes import worth_their_price
 
 
 def warm_up() -> None:
@@ -17,5 +18,6 @@ def warm_up() -> None:
     problem, search = Problem(has), Search(np.random.default_rng(0), effort=0.01)
     for name in ("tabu", "packing", "mds"):
         SOLVERS[name].load()(problem, EffortOptions(), search)
+    worth_their_price(has, {(0, 1): 1}, np.zeros(8))
     find_code(Problem(np.roll(np.eye(3), 1, axis=1)), 2, 1e7, search)
     annealed_order(problem, [0], search)

@@ -58,3 +58,15 @@ def test_every_composite_has_a_code_that_saves_what_it_claims(p):
             assert everyone_decodes(Code(problem, encoder % 2, decoder % 2, "gf2"))
             checked += 1
     assert checked > 20
+
+
+@pytest.mark.parametrize("field", ["real", "gf2"])
+def test_best_saves_two_in_whole_numbers_wherever_the_acyclic_bound_allows_no_more(field):
+    graphs = (random_digraph(n, 2.2 / n, seed) for n in range(4, 9) for seed in range(30))
+    chosen = [has for has in graphs if largest_acyclic_size(has) == len(has) - 2]
+    assert len(chosen) > 40
+    for has in chosen:
+        code = icsim.solve(has, field=field)
+        assert code.length == len(has) - 2
+        assert set(code.encoder.flat) <= {-1, 0, 1}
+        assert everyone_decodes(code)

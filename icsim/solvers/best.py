@@ -1,5 +1,7 @@
 """The default solver: each of our methods in turn improves on the last one's code."""
 
+import numpy as np
+
 from icsim.coding.code import Code
 from icsim.coding.problem import Problem
 from icsim.coding.structure import compatible
@@ -8,9 +10,10 @@ from icsim.solvers.factored import factored_pieces
 from icsim.solvers.mds import mds_pieces
 from icsim.solvers.options import EffortOptions
 from icsim.solvers.packing import packed_pieces
-from icsim.solvers.pieces import assemble, cover_pieces, total_length
+from icsim.solvers.pieces import Piece, assemble, cover_pieces, total_length
 from icsim.solvers.search import Search
 from icsim.solvers.tabu import baseline_colours, tabu_colours
+from icsim.solvers.three_classes import LARGEST_INTERLOCKED, interlocked_code
 
 _SMALL = 45  # messages, up to which the factored search is the strongest method
 _LARGE_CLIQUES = 2.5  # a mean clique size above which a cycle's saving of one cannot compete
@@ -22,6 +25,9 @@ def best(problem: Problem, options: EffortOptions, search: Search) -> Code:
     """Tabu search, packing, MDS codes, and then the factored search or, over GF(2), the exact one."""
     together = compatible(problem)
     colours = baseline_colours(together)
+    if problem.is_graph and search.floor + 2 == problem.n <= LARGEST_INTERLOCKED and not search.done(colours.max() + 1):
+        # Optimal, and found without the kernels, whose loading is most of the time that a tiny problem takes.
+        return assemble(problem, [Piece(np.arange(problem.m), *interlocked_code(problem.has))], search.field)
     dense = problem.n >= _LARGE_CLIQUES * (colours.max() + 1)
     colours = tabu_colours(together, colours, search, share=1 if dense else 0.2)
     pieces = cover_pieces(problem, colours)

@@ -53,7 +53,7 @@ SOLVERS = {
     "dirsvdap": Solver("projections:dirsvdap", "svdap with directional steps", RankSearchOptions, _REAL),
     "altmin": Solver("altmin:altmin", "alternating least squares", RankSearchOptions, _REAL),
     "nuclear": Solver("nuclear:nuclear", "nuclear norm minimisation", EpsilonOptions, _REAL),
-    "best": Solver("best:best", "all of the following, combined", EffortOptions, revision=2),
+    "best": Solver("best:best", "all of the following, combined", EffortOptions, revision=3),
     "tabu": Solver("tabu:tabu", "clique cover by tabu search", EffortOptions),
     "packing": Solver("packing:packing", "disjoint cliques, cycles and their composites", EffortOptions, revision=2),
     "mds": Solver("mds:mds", "MDS codes on partial cliques", EffortOptions, _REAL),

@@ -19,7 +19,7 @@ _MOST_CLIQUES = 1000
 _MOST_CYCLES = 2000
 _MOST_LISTED = 20_000
 _KEPT_PER_VERTEX = 2
-_LARGEST_INTERLOCKED = 8  # its classes are found by trying them all
+LARGEST_INTERLOCKED = 8  # its classes are found by trying them all
 _MARGIN = 1e-6  # added to each price, so that rounding lets in no group that only breaks even
 
 
@@ -42,7 +42,7 @@ class Composite(NamedTuple):
         """An encoder and a decoder for the group, in whole numbers that work over any field."""
         within = has[np.ix_(self.group, self.group)]
         if len(self.parts) == 2:
-            return _interlocked_code(within)
+            return interlocked_code(within)
         return _aligned_code(within, np.array([np.isin(self.group, part) for part in self.parts]).argmax(axis=0))
 
 
@@ -75,7 +75,7 @@ def _interlocked(has: np.ndarray, groups: dict[Group, int], prices: np.ndarray) 
 
     cycles = sorted((group for group, saving in groups.items() if saving == 1), key=len)[:_MOST_CYCLES]
     out = np.empty((_MOST_LISTED, 2), np.int64)
-    count = interlocked_pairs(has, *_padded(cycles), prices, _LARGEST_INTERLOCKED, out) if cycles else 0
+    count = interlocked_pairs(has, *_padded(cycles), prices, LARGEST_INTERLOCKED, out) if cycles else 0
     return (Composite(tuple(cycles[index] for index in row)) for row in out[:count].tolist())
 
 
@@ -94,8 +94,11 @@ def _aligned_code(has: np.ndarray, classes: np.ndarray) -> tuple[np.ndarray, np.
     return directions[classes].T.astype(float), (decoder * signs).astype(float)
 
 
-def _interlocked_code(has: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Send each message less the first of its class and, if there are three classes, the sum of those firsts."""
+def interlocked_code(has: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """An encoder and decoder that save two, for a strongly connected digraph in which no vertex meets every cycle.
+
+    It sends each message less the first of its class and, if there are three classes, the sum of those firsts.
+    """
     n = len(has)
     tried = np.indices((3,) * n).reshape(n, -1).T
     member = tried[:, :, None] == np.arange(3)

@@ -101,6 +101,13 @@ def test_mds_codes_beat_cliques_where_everyone_has_the_next_few():
     assert (icsim.solve(has, "mds").length, icsim.solve(has, "greedy").length) == (8, 11)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_small_numerical_code_comes_back_in_whole_numbers(seed):
+    code = icsim.solve(FOUR_USERS, "factored", seed=seed)
+    assert code.length == 2
+    assert set(code.encoder.flat) <= {-1, 0, 1}
+
+
 def test_the_five_cycle_gains_from_blocks():
     for field in ("real", "gf2"):
         scalar, vector = icsim.solve(cycle(5), field=field), icsim.solve(cycle(5), field=field, block=2)

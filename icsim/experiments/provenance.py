@@ -61,7 +61,7 @@ def read_runs(folder: Path) -> list[dict[str, Any]]:
 
 def provenance(folders: Iterable[Path]) -> dict[str, Any]:
     """The hardware, versions and time behind some folders' trials; without any log, this machine's."""
-    runs = [run for folder in folders for run in read_runs(folder)]
+    runs = [run for folder in sorted(folders) for run in read_runs(folder)]
     versions: dict[str, list[str]] = {}
     for run in runs or [environment()]:
         for name, used in run["versions"].items():

@@ -8,7 +8,7 @@ from icsim.coding.code import Code
 from icsim.coding.problem import Problem
 from icsim.coding.structure import message_graph
 from icsim.solvers.options import EffortOptions
-from icsim.solvers.pieces import Piece, assemble, clique_piece, cycle_piece
+from icsim.solvers.pieces import Piece, assemble, clique_piece, cycle_piece, restricted
 from icsim.solvers.search import Search
 from icsim.solvers.tabu import baseline_colours
 from icsim.solvers.three_classes import Composite, Group, worth_their_price
@@ -160,8 +160,7 @@ def packed_pieces(problem: Problem, colours: np.ndarray | None, search: Search) 
         receivers = np.flatnonzero(np.isin(problem.wants, wanted[list(group)]))
         if group in composites and composites[group].saving == saving:
             encoder, decoder = composites[group].code(has)
-            rows = np.searchsorted(wanted[list(group)], problem.wants[receivers])
-            pieces.append(Piece(receivers, encoder, decoder[rows]))
+            pieces.append(Piece(receivers, encoder, decoder[restricted(problem, receivers).wants]))
         else:
             pieces.append((clique_piece if saving == len(group) - 1 else cycle_piece)(problem, receivers))
     return pieces

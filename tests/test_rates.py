@@ -12,6 +12,7 @@ from scipy.optimize import linprog
 import icsim
 from icsim.coding.problem import Problem
 from icsim.fields import find_field
+from icsim.kernels.heat_bath import conflicts_of
 from icsim.solvers.ours.labels import lacking
 from icsim.solvers.sharing.long_codes import LongCodes
 
@@ -76,7 +77,7 @@ def test_time_sharing_beats_the_scalar_code_and_the_fractional_cover_and_decodes
 @pytest.mark.parametrize("length", [4, 9])
 def test_every_piece_that_the_walk_finds_is_a_code_of_its_length(field, length):
     problem, arithmetic, rng = Problem(random_digraph(40, 0.2, length)), find_field(field), np.random.default_rng(0)
-    finder = LongCodes(problem, lacking(problem.has), length, arithmetic)
+    finder = LongCodes(problem, conflicts_of(lacking(problem.has)), length, arithmetic)
     columns = finder.improved(np.zeros((6, 2, 40), np.int64), rng.uniform(0.6, 0.9, 40), 1, rng)
     assert max(column.length for column in columns) > 2
     for column in columns:

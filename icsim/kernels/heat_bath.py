@@ -19,13 +19,26 @@ from icsim.kernels.harvest import (
     total_over,
 )
 from icsim.kernels.jit import kernel, lean_helper
-from icsim.kernels.simd import both_bits, differing_bits, load, minimum, splat, store, trailing_zeros, zeros
+from icsim.kernels.simd import (
+    both_bits,
+    count_of_ones,
+    differing_bits,
+    either_bits,
+    equal_lanes,
+    item,
+    load,
+    minimum,
+    splat,
+    store,
+    trailing_zeros,
+    zeros,
+)
 
 Array = np.ndarray
 _LONGEST = 16
 _WIDTH = 16  # vertices that are screened at once
+_WORD = 64
 _STEP_COST, _LABEL_COST = 3, 2  # where screening one register costs one
-_ODD = 0x6996  # bit k is the parity of k
 
 
 def conflicts_of(lacks: Array) -> Array:
@@ -35,13 +48,12 @@ def conflicts_of(lacks: Array) -> Array:
 
 @lean_helper
 def _parity(bits: int) -> int:
-    bits ^= bits >> 8
-    return _ODD >> ((bits ^ bits >> 4) & 15) & 1
+    return count_of_ones(bits) & 1
 
 
 @lean_helper
-def _screen(planes: Array, barred: Array, length: int, reduced: Array, least: Array) -> None:
-    """Set least[side, v] to zero just where some nonzero vector is orthogonal to all that is barred to v.
+def _screen(planes: Array, barred: Array, length: int, reduced: Array, inside: Array, passed: Array) -> None:
+    """Set a bit for each vertex outside if, on both sides, some nonzero vector is orthogonal to all that is barred.
 
     That is Gaussian elimination, for many vertices and both sides at once: of a row and its sum with an earlier
     one, the smaller lacks the earlier one's top bit.
@@ -59,21 +71,24 @@ def _screen(planes: Array, barred: Array, length: int, reduced: Array, least: Ar
             store(left, reduced, 2 * bit * _WIDTH)
             store(right, reduced, (2 * bit + 1) * _WIDTH)
             least_left, least_right = minimum(least_left, left), minimum(least_right, right)
-        store(least_left, least, first)
-        store(least_right, least, width + first)
+        fitting = equal_lanes(either_bits(least_left, least_right), register)
+        fitting &= equal_lanes(load(register, inside, first), register)
+        word, place = np.uint64(first // _WORD), first % _WORD
+        passed[word] = passed[word] * (place > 0) | fitting << place
 
 
 @lean_helper
 def _random_label(planes: Array, barred: Array, vertex: int, length: int, work: Array, noise: int) -> tuple[int, int]:
     """A decoder and a column with which the vertex clashes with no member, or zeros. `noise` chooses among them."""
     columns = decoders = 0  # the sizes of the bases in work[2] and work[3]
+    listeners, senders = item(barred, vertex), item(barred, barred.shape[1] + vertex)
     for bit in range(length):
-        left = np.int64(planes[DECODERS, bit] & barred[DECODERS, vertex]) << _LONGEST | 1 << bit
-        right = np.int64(planes[COLUMNS, bit] & barred[COLUMNS, vertex]) << _LONGEST | 1 << bit
+        left = np.int64(item(planes, bit) & listeners) << _LONGEST | 1 << bit
+        right = np.int64(item(planes, _LONGEST + bit) & senders) << _LONGEST | 1 << bit
         for earlier in range(bit):
-            left, right = min(left, left ^ work[0, earlier]), min(right, right ^ work[1, earlier])
-        work[0, bit] = work[2, columns] = left
-        work[1, bit] = work[3, decoders] = right
+            left, right = min(left, left ^ item(work, earlier)), min(right, right ^ item(work, _LONGEST + earlier))
+        work[0, bit] = work[2, np.uint64(columns)] = left
+        work[1, bit] = work[3, np.uint64(decoders)] = right
         columns += left >> _LONGEST == 0
         decoders += right >> _LONGEST == 0
     column = decoder = 0
@@ -108,14 +123,15 @@ def _set_label(planes: Array, length: int, slot: int, decoder: int, column: int)
 
 
 @lean_helper
-def _candidates(least: Array, inside: Array, odds: Array, found: Array) -> tuple[int, float]:
-    """Write to `found` the vertices outside that passed the screen. Returns their number and the sum of their odds."""
+def _candidates(passed: Array, odds: Array, found: Array) -> tuple[int, float]:
+    """Write to `found` the vertices that passed the screen. Returns their number and the sum of their odds."""
     count, total = 0, 0.0
-    for vertex in range(len(odds)):
-        found[np.uint64(count)] = vertex
-        count += least[0, vertex] | least[1, vertex] | inside[vertex] == 0
-    for index in range(count):
-        total += odds[found[index]]
+    for word in range(len(passed)):
+        bits = item(passed, word)
+        while bits:
+            vertex = found[np.uint64(count)] = word * _WORD + trailing_zeros(bits)
+            bits &= bits - 1
+            count, total = count + 1, total + item(odds, vertex)
     return count, total
 
 
@@ -123,7 +139,7 @@ def _candidates(least: Array, inside: Array, odds: Array, found: Array) -> tuple
 def _drawn(candidates: Array, count: int, odds: Array, draw: float) -> int:
     """The place of the candidate at which the odds add up to `draw`, or -1 if they never do."""
     for index in range(count):
-        draw -= odds[candidates[index]]
+        draw -= item(odds, item(candidates, index))
         if draw < 0:
             return index
     return -1
@@ -148,10 +164,11 @@ def wander(
     """
     n, width, worst = len(prices), conflicts.shape[2], harvest.gains[0]
     planes, barred = np.zeros((2, _LONGEST), np.int32), np.zeros((2, width), np.int32)
-    reduced, least = np.zeros((2 * _LONGEST, _WIDTH), np.int32), np.zeros((2, width), np.int32)
+    reduced, passed = np.zeros((2 * _LONGEST, _WIDTH), np.int32), np.empty(-(-width // _WORD), np.int64)
     work, rows = np.empty((4, _LONGEST), np.int64), np.empty(length, np.int64)
     seated, order = np.empty(SLOTS, np.int64), np.arange(SLOTS)  # the first `size` slots of `order` are taken
-    inside, candidates = np.empty(n, np.int32), np.empty(n + 1, np.int64)
+    inside, candidates = np.empty(width, np.int32), np.empty(n + 1, np.int64)
+    inside.fill(1)  # the padding stays so
     lacks, keys, seen = conflicts[0, : n * signed], harvest.keys, harvest.seen
     for start in starts:
         planes.fill(0)
@@ -171,8 +188,8 @@ def wander(
                 left = seated[order[size]]
                 inside[left] = 0
                 _set_label(planes, length, order[size], 0, 0)
-            _screen(planes, barred, length, reduced, least)
-            count, total = _candidates(least, inside, odds, candidates)
+            _screen(planes, barred, length, reduced, inside, passed)
+            count, total = _candidates(passed, odds, candidates)
             while count and size < SLOTS:
                 index = _drawn(candidates, count, odds, rng.random() * (total + 1))
                 if index < 0:

@@ -60,6 +60,12 @@ def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, len(lanes)), lanes))
 
 
+def _in_every_lane(builder: Any, like: Any, value: Any) -> Any:
+    parts = _parts(builder, like)
+    first = builder.insert_element(parts[0], value, _INDEX(0))
+    return _joined(builder, [_shuffle(builder, first, first, [0] * part.type.count) for part in parts])
+
+
 def _lane_by_lane(operation: Callable[..., Any]) -> Callable[..., Any]:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         operands = zip(*(_parts(builder, vector) for vector in args), strict=True)
@@ -119,9 +125,7 @@ def splat(_: Any, like: Any, array: Any, offset: Any) -> Any:
     """One element, repeated in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value, parts = builder.load(_address(context, builder, array, *args[1:])), _parts(builder, args[0])
-        first = builder.insert_element(parts[0], value, _INDEX(0))
-        return _joined(builder, [_shuffle(builder, first, first, [0] * part.type.count) for part in parts])
+        return _in_every_lane(builder, args[0], builder.load(_address(context, builder, array, *args[1:])))
 
     return like(like, array, types.intp), emit
 
@@ -221,6 +225,40 @@ def least_lane(_: Any, vector: Any) -> Any:
         return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), [part])
 
     return vector.dtype(vector), emit
+
+
+@intrinsic
+def equal_lanes(_: Any, first: Any, second: Any) -> Any:
+    """A bit for each of up to 16 lanes, set where two whole numbers are equal."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        (left,), (right,) = _parts(builder, args[0]), _parts(builder, args[1])
+        bits = builder.bitcast(builder.icmp_signed("==", left, right), ir.IntType(first.lanes))
+        return builder.zext(bits, ir.IntType(64))
+
+    return types.int64(first, second), emit
+
+
+@intrinsic
+def count_of_ones(_: Any, bits: Any) -> Any:
+    """How many bits of a number are set."""
+    return types.int64(types.int64), lambda _, builder, __, args: builder.ctpop(args[0])
+
+
+@intrinsic
+def repeated(_: Any, like: Any, number: Any) -> Any:
+    """A whole number in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _in_every_lane(builder, args[0], context.cast(builder, args[1], number, like.dtype))
+
+    return like(like, number), emit
+
+
+@intrinsic
+def either_bits(_: Any, first: Any, second: Any) -> Any:
+    """first | second, lane by lane."""
+    return first(first, second), _lane_by_lane(ir.IRBuilder.or_)
 
 
 @intrinsic

@@ -49,10 +49,11 @@ def _bounds() -> None:
 
 
 def _short_codes() -> None:
-    from icsim.kernels.labels import heaviest
+    from icsim.kernels.labels import conflict_masks, heaviest
 
     search, cover = _brief_search(), cover_pieces(_NINE_CYCLE, np.arange(9) // 2)
-    heaviest(lacking(_RING), np.ones((1, 1), np.uint8), np.ones(9, np.int64), np.full((1, 9), -1), 1, search.rng)
+    conflicts, hears = conflict_masks(lacking(_RING)), np.ones((1, 1), np.uint8)
+    heaviest(conflicts, hears, np.ones(9, np.int64), np.full((1, 9), -1), 1, search.rng)
     directed_pieces(_NINE_CYCLE, cover, search)
 
 

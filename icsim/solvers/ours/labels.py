@@ -78,7 +78,7 @@ def _alphabet(length: int, is_binary: bool) -> Alphabet:
 
 
 def lacking(has: Array) -> Array:
-    """Who must not hear whom, as the kernel takes it."""
+    """Who must not hear whom."""
     return np.ascontiguousarray(~has & ~np.eye(len(has), dtype=bool), np.uint8)
 
 
@@ -99,15 +99,15 @@ def labelled_pieces(problem: Problem, pieces: list[Piece], search: Search) -> li
 
 
 def _label_all(problem: Problem, alphabet: Alphabet, work: int, search: Search) -> tuple[Labelled | None, int]:
-    from icsim.kernels.labels import heaviest
+    from icsim.kernels.labels import conflict_masks, heaviest
 
     has, wanted = message_graph(problem)
-    lacks, weights = lacking(has), np.ones(len(has), np.int64)
+    conflicts, weights = conflict_masks(lacking(has)), np.ones(len(has), np.int64)
     cost = alphabet.move_cost(len(has))
     while work > 0 and not search.clock.expired:
         labels = np.full((1, len(has)), -1)
         moves = min(_MOVES_PER_MESSAGE * len(has), work // cost + 1)
-        work -= cost * heaviest(lacks, alphabet.hears, weights, labels, moves, search.rng)
+        work -= cost * heaviest(conflicts, alphabet.hears, weights, labels, moves, search.rng)
         if (labels >= 0).all():
             return Labelled(wanted, alphabet.decoders[labels[0]], alphabet.columns[labels[0]], alphabet.length), work
     return None, work

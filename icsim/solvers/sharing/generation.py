@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from icsim.search import Clock, Search
 from icsim.solvers.shared.pieces import clique_piece
 from icsim.solvers.sharing.cycles import priced_cycles
 from icsim.solvers.sharing.pricing import Pricing
-from icsim.solvers.sharing.program import Column, Program
+from icsim.solvers.sharing.program import Column, Program, worth_of
 
 MAX_MESSAGES = 2000  # in a component: beyond it, one solution of the program takes seconds
 _WORK = 1.8e10  # in the units of `Alphabet.move_cost`
@@ -43,7 +44,7 @@ def generated(problem: Problem, seeds: Iterable[Piece], demands: np.ndarray, flo
         spent = min(work, round_work * patience)
         columns = pricing.priced(program, prices, spent, patience)
         columns += priced_cycles(problem, has, program.prices, search.rng)
-        gaining = {c.key for c in columns if program.prices[c.messages].sum() > c.length * (1 + _WORTHWHILE)}
+        gaining = {column.key for column in compress(columns, worth_of(columns, program.prices) > 1 + _WORTHWHILE)}
         if not gaining:
             patience *= 2
         elif len(gaining) > _PLENTY:

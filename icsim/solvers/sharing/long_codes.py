@@ -23,11 +23,9 @@ _KEPT_PER_START = 8
 class LongCodes:
     """A `Finder` that solves for the labels that fit. It returns each code in parts that share no transmission."""
 
-    def __init__(self, problem: Problem, lacks: Array, length: int, field: Field) -> None:
-        from icsim.kernels.heat_bath import conflicts_of
-
+    def __init__(self, problem: Problem, conflicts: Array, length: int, field: Field) -> None:
         self._problem, self._field = problem, field
-        self._conflicts, self._signed = conflicts_of(lacks), field.characteristic != 2
+        self._conflicts, self._signed = conflicts, field.characteristic != 2
         self.length, self.start_work = length, float(_DURATION * _WORK * length)
 
     def improved(self, starts: Array, prices: Array, duration: float, rng: np.random.Generator) -> list[Column]:

@@ -13,7 +13,7 @@ from icsim.fields import Field
 from icsim.search import Search
 from icsim.solvers.ours.labels import Labelled, alphabet_for, lacking
 from icsim.solvers.sharing.long_codes import LongCodes
-from icsim.solvers.sharing.program import Column, Program
+from icsim.solvers.sharing.program import Column, Program, worth_of
 from icsim.solvers.sharing.short_codes import ShortCodes
 
 Array = np.ndarray
@@ -52,8 +52,9 @@ class Pricing:
 
     def priced(self, program: Program, prices: Array, work: float, patience: int) -> list[Column]:
         """Columns that gain, or nearly gain, at some prices. `patience` lengthens each search."""
-        losses = zip(program.columns, program.losses, strict=True)
+        losses = zip(program.columns, program.losses.tolist(), strict=True)
         seeds = [column.labels for column, loss in losses if column.labels and loss <= _NEAR_SEED * column.length]
+        lengths = np.array([seed.length for seed in seeds], int)
         shares = self._shares / self._shares.sum() + _LEAST_SHARE
         tasks = [
             _task(place, finder, allowed, patience, self._size, self._search.rng)
@@ -63,14 +64,15 @@ class Pricing:
 
         def find(task: _Task, search: Search) -> list[Column]:
             finder = self._finders[task.place]
-            starts = _starts(finder.length, seeds, task.starts, self._size, search.rng)
+            starts = _starts(finder.length, seeds, lengths, task.starts, self._size, search.rng)
             return [] if search.clock.expired else finder.improved(starts, prices, task.duration, search.rng)
 
         results = self._search.map(find, tasks)
         for task, found in zip(tasks, results, strict=True):
-            gains = {column.key: max(0, prices[column.messages].sum() / column.length - 1) for column in found}
+            gains = zip(found, (worth_of(found, prices) - 1).tolist(), strict=True)
+            gained = sum({column.key: gain for column, gain in gains if gain > 0}.values())
             spent = task.starts * task.duration * self._finders[task.place].start_work
-            gain_for_work = (sum(gains.values()) + _SOME_GAIN) * work / spent
+            gain_for_work = (gained + _SOME_GAIN) * work / spent
             self._shares[task.place] = _MEMORY * self._shares[task.place] + (1 - _MEMORY) * gain_for_work
         return [column for found in results for column in found]
 
@@ -82,11 +84,13 @@ def _task(place: int, finder: Finder, work: float, patience: int, size: int, rng
     return _Task(place, starts, patience)
 
 
-def _starts(length: int, seeds: list[Labelled], count: int, size: int, rng: np.random.Generator) -> Array:
-    """Each is some seeds side by side, whose lengths add up to at most `length`."""
-    starts, lengths = np.zeros((count, 2, size), np.int64), np.array([seed.length for seed in seeds], int)
+def _starts(
+    length: int, seeds: list[Labelled], lengths: Array, count: int, size: int, rng: np.random.Generator
+) -> Array:
+    """Each is some seeds side by side, whose `lengths` add up to at most `length`."""
     fitting = [np.flatnonzero(lengths <= room) for room in range(length + 1)]
     filling = [np.flatnonzero(lengths == room) for room in range(length + 1)]
+    starts = np.zeros((count, 2, size), np.int64)
     for decoders, columns in starts:
         room = length
         while len(fitting[room]):
@@ -99,9 +103,12 @@ def _starts(length: int, seeds: list[Labelled], count: int, size: int, rng: np.r
 
 
 def _finders(problem: Problem, lacks: Array, field: Field) -> Iterator[Finder]:
+    from icsim.kernels.heat_bath import conflicts_of
+
     for length in _SHORT_LENGTHS:
         if length < len(lacks) and (alphabet := alphabet_for(field, length)):
             yield ShortCodes(problem, lacks, alphabet, field)
+    conflicts = conflicts_of(lacks)
     for length in _LONG_LENGTHS:
         if length < len(lacks):
-            yield LongCodes(problem, lacks, length, field)
+            yield LongCodes(problem, conflicts, length, field)

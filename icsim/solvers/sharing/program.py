@@ -1,6 +1,6 @@
 """The linear program of time sharing: send each piece so often that every message is covered, at the least cost."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import highspy
@@ -31,7 +31,16 @@ class Column(NamedTuple):
     @property
     def key(self) -> tuple[int, bytes]:
         """What the program sees of it."""
-        return self.length, self.messages.astype(np.int64).tobytes()
+        return self.length, self.messages.astype(np.int64, copy=False).tobytes()
+
+
+def worth_of(columns: Sequence[Column], prices: Array) -> Array:
+    """What each column's messages are worth, for each of its transmissions. Above one, it gains."""
+    if not columns:
+        return np.zeros(0)
+    firsts = np.cumsum([0, *(len(column.messages) for column in columns[:-1])])
+    totals = np.add.reduceat(prices[np.concatenate([column.messages for column in columns])], firsts)
+    return totals / np.array([column.length for column in columns])
 
 
 class Program:
@@ -52,7 +61,8 @@ class Program:
 
     def add(self, columns: Iterable[Column]) -> int:
         """Add those that are new, and return their number."""
-        new = list({column.key: column for column in columns if column.key not in self._known}.values())
+        keyed = {key: column for column in columns if (key := column.key) not in self._known}
+        new = list(keyed.values())
         if new:
             rows = np.concatenate([column.messages for column in new]).astype(np.int32)
             starts = np.cumsum([0, *(len(column.messages) for column in new[:-1])]).astype(np.int32)
@@ -62,7 +72,7 @@ class Program:
             self._highs.setOptionValue("simplex_strategy", _PRIMAL)  # the last solution is still feasible
             self.columns += new
             self.amounts, self.losses = (np.append(old, lower) for old in (self.amounts, self.losses))
-            self._known.update(column.key for column in new)
+            self._known.update(keyed)
         return len(new)
 
     def demand(self, demands: Array) -> None:
@@ -88,7 +98,7 @@ class Program:
         ranked = np.argsort(self.losses, kind="stable")[keep:]
         dropped = np.sort(ranked[(ranked >= self._permanent) & (self.losses[ranked] > 0)])
         self._highs.deleteCols(len(dropped), dropped.astype(np.int32))
-        self._known.difference_update(self.columns[index].key for index in dropped)
+        self._known.difference_update(self.columns[index].key for index in dropped.tolist())
         kept = np.setdiff1d(np.arange(len(self.columns)), dropped)
-        self.columns = [self.columns[index] for index in kept]
+        self.columns = [self.columns[index] for index in kept.tolist()]
         self.amounts, self.losses = self.amounts[kept], self.losses[kept]

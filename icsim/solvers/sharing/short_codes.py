@@ -1,9 +1,11 @@
 """Cliques and other very short codes, by tabu search over a list of all labels."""
 
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
+from icsim.coding.bits import submatrix
 from icsim.coding.problem import Problem
 from icsim.fields import Field
 from icsim.solvers.ours.labels import Alphabet, Labelled
@@ -24,21 +26,25 @@ class ShortCodes:
 
     def improved(self, starts: Array, prices: Array, duration: float, rng: np.random.Generator) -> list[Column]:
         """The heaviest set that each start leads to, if it gains or nearly gains."""
-        from icsim.kernels.labels import MAX_WEIGHT, heaviest
+        from icsim.kernels.labels import MAX_WEIGHT, conflict_masks, heaviest
 
         alphabet = self._alphabet
         weights = np.rint(prices * MAX_WEIGHT / (_HEADROOM * max(self.length, 2))).astype(np.int64)
         priced = np.flatnonzero(weights)
         if not priced.size:
             return []
-        lacks = np.ascontiguousarray(self._lacks[np.ix_(priced, priced)])
+        conflicts = conflict_masks(submatrix(self._lacks, priced, priced))
         labels = np.ascontiguousarray(alphabet.label_of[starts[:, 0, priced], starts[:, 1, priced]])
-        heaviest(lacks, alphabet.hears, weights[priced], labels, int(_MOVES * duration), rng)
+        heaviest(conflicts, alphabet.hears, weights[priced], labels, int(_MOVES * duration), rng)
         gains = (labels >= 0) @ prices[priced] / self.length - 1
+        labels = labels[gains > -NEAR_GAIN]
+        is_member = labels >= 0
+        members, own = priced[np.nonzero(is_member)[1]], labels[is_member]
+        decoders, bits = alphabet.decoders[own], alphabet.columns[own]
         columns = []
-        for row in labels[gains > -NEAR_GAIN]:
-            messages, own = priced[row >= 0], row[row >= 0]
-            found = Labelled(messages, alphabet.decoders[own], alphabet.columns[own], self.length)
+        for first, end in pairwise([0, *is_member.sum(axis=1).cumsum().tolist()]):
+            # Copies, or one column that stays would keep all the others' labels in memory.
+            found = Labelled(members[first:end].copy(), decoders[first:end].copy(), bits[first:end].copy(), self.length)
             build = partial(found.piece, self._problem, self._field)
-            columns.append(Column(messages, self.length, build, found))
+            columns.append(Column(found.messages, self.length, build, found))
         return columns

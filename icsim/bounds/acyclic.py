@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from icsim.coding.acyclic import greedy_acyclic, largest_acyclic, restarted_acyclic
-from icsim.coding.bits import transposed
+from icsim.coding.bits import transposed, words
 from icsim.coding.problem import Problem
 from icsim.coding.structure import compatible, greedy_colours, knows
 from icsim.coding.witness import Bound, Part
@@ -29,9 +29,12 @@ def acyclic_bound(problem: Problem, search: Search) -> Bound:
 
 def _improved(problem: Problem, order: list[int], search: Search) -> list[int]:
     is_small = problem.m <= _EXACT_SIZE
-    if (search.clock.expired and not is_small) or len(order) > greedy_colours(compatible(problem)).max():
+    if search.clock.expired and not is_small:
         return order
-    if is_small and (exact := largest_acyclic(problem, _EXACT_WORK // problem.m)):
+    cliques = int(greedy_colours(compatible(problem)).max()) + 1
+    if len(order) >= cliques:
+        return order
+    if is_small and (exact := largest_acyclic(problem, _EXACT_WORK // problem.m, cliques)):
         return exact
     restarts = []
     for restart in restarted_acyclic(problem, 1 + _RESTART_WORK // len(order) ** 2):
@@ -47,6 +50,7 @@ def annealed_order(problem: Problem, order: list[int], search: Search) -> list[i
 
     arcs = knows(problem)
     reverse, rounds = transposed(arcs), max(1, int(search.effort))
+    mutual = (words(arcs) & words(reverse)).view(np.int64)
     # A move costs as much as the sequence is long.
     moves = int(search.budget(_MOVES, problem.m) * min(1, 400 / len(order)) / rounds) // len(_TEMPERATURES)
 
@@ -57,7 +61,7 @@ def annealed_order(problem: Problem, order: list[int], search: Search) -> list[i
             for temperature in _TEMPERATURES:
                 if within.clock.expired:
                     return best.tolist()
-                current, best = lengthen(arcs, reverse, current, best, temperature, moves, within.rng)
+                current, best = lengthen(arcs, reverse, mutual, current, best, temperature, moves, within.rng)
         return best.tolist()
 
     return max(search.map(chain, [rounds // search.chains] * search.chains), key=len)

@@ -11,6 +11,7 @@ from icsim.coding.bits import masks, row_counts, set_bits, submatrix, transposed
 from icsim.coding.problem import Problem
 from icsim.coding.structure import knows
 
+_FEW = 128  # vertices, up to which Python's own numbers are quicker than NumPy
 _BYTE_SUM = 255  # rows of zeros and ones whose sum fits in a byte
 
 
@@ -27,7 +28,20 @@ def restarted_acyclic(problem: Problem, starts: int) -> Iterator[list[int]]:
         yield [first, *rest[_greedy(submatrix(arcs, rest, rest))].tolist()]
 
 
+def _greedy_among_few(arcs: np.ndarray) -> list[int]:
+    heads, order = masks(arcs), []
+    alive, left = (1 << len(arcs)) - 1, list(range(len(arcs)))
+    while left:
+        ruled_out = [(heads[receiver] & alive).bit_count() for receiver in left]
+        order.append(left[ruled_out.index(min(ruled_out))])
+        alive &= ~(heads[order[-1]] | 1 << order[-1])
+        left = [receiver for receiver in left if alive >> receiver & 1]
+    return order
+
+
 def _greedy(arcs: np.ndarray) -> list[int]:
+    if len(arcs) <= _FEW:
+        return _greedy_among_few(arcs)
     columns, order = transposed(arcs).view(np.uint8), []
     alive, ruled_out = np.ones(len(arcs), bool), row_counts(arcs).astype(np.int32)
     while alive.any():
@@ -41,21 +55,22 @@ def _greedy(arcs: np.ndarray) -> list[int]:
     return order
 
 
-def largest_acyclic(problem: Problem, max_states: int) -> list[int] | None:
-    """A largest acyclic sequence, or None if that takes more than `max_states` subproblems."""
+def largest_acyclic(problem: Problem, max_states: int, ceiling: int | None = None) -> list[int] | None:
+    """A largest acyclic sequence, or None if that takes more than `max_states` subproblems.
+
+    A `ceiling`, a length that no sequence exceeds, only makes the None come sooner.
+    """
     closed = [row | 1 << i for i, row in enumerate(masks(knows(problem)))]
+    if ceiling is not None and _surely_needs_more(closed, max_states, ceiling):
+        return None
     known: dict[int, tuple[int, ...]] = {0: ()}
 
     def longest(alive: int) -> tuple[int, ...]:
         if alive not in known:
             if len(known) > max_states:
                 raise OverflowError
-            moves = [(alive & ~closed[i], i) for i in set_bits(alive)]
-            moves.sort(key=lambda move: -move[0].bit_count())
-            if moves[0][0].bit_count() >= alive.bit_count() - 2 and _is_safe(moves[0], alive, closed):
-                del moves[1:]
             best: tuple[int, ...] = ()
-            for rest, receiver in moves:
+            for rest, receiver in _moves(alive, closed):
                 if rest.bit_count() < len(best):
                     break
                 best = max(best, (receiver, *longest(rest)), key=len)
@@ -66,6 +81,28 @@ def largest_acyclic(problem: Problem, max_states: int) -> list[int] | None:
         return list(longest((1 << problem.m) - 1))
     except OverflowError:
         return None
+
+
+def _moves(alive: int, closed: list[int]) -> list[tuple[int, int]]:
+    """The receivers that are worth taking next, each after those that it leaves alive. Most alive comes first."""
+    moves = [(alive & ~closed[i], i) for i in set_bits(alive)]
+    moves.sort(key=lambda move: -move[0].bit_count())
+    is_forced = moves[0][0].bit_count() >= alive.bit_count() - 2 and _is_safe(moves[0], alive, closed)
+    return moves[:1] if is_forced else moves
+
+
+def _surely_needs_more(closed: list[int], max_states: int, ceiling: int) -> bool:
+    """No subproblem as large as the ceiling is ever cut off, and those near the root are quick to count."""
+    waiting = [(1 << len(closed)) - 1]
+    seen = set(waiting)
+    for alive in waiting:
+        for rest, _ in _moves(alive, closed):
+            if rest.bit_count() >= ceiling and rest not in seen:
+                seen.add(rest)
+                waiting.append(rest)
+        if len(seen) > max_states + len(closed):  # the search counts a subproblem only once it is solved
+            return True
+    return False
 
 
 def _is_safe(move: tuple[int, int], alive: int, closed: list[int]) -> bool:

@@ -2,25 +2,42 @@
 
 import numpy as np
 
-from icsim.kernels.jit import kernel
-from icsim.kernels.simd import item
+from icsim.kernels.jit import kernel, lean_helper
+from icsim.kernels.simd import count_of_ones, item
 
 Array = np.ndarray
+_WORD = 64
+
+
+@lean_helper
+def _flip(inside: Array, bits: Array, vertex: int) -> None:
+    inside[vertex] = not inside[vertex]
+    bits[vertex // _WORD] ^= 1 << vertex % _WORD
 
 
 @kernel
 def lengthen(
-    arcs: Array, reverse: Array, start: Array, best: Array, temperature: float, moves: int, rng: np.random.Generator
+    arcs: Array,
+    reverse: Array,
+    mutual: Array,
+    start: Array,
+    best: Array,
+    temperature: float,
+    moves: int,
+    rng: np.random.Generator,
 ) -> tuple[Array, Array]:
     """Move on from a sequence in which no vertex has an arc to a later one. Returns the last and the longest seen.
 
     A move inserts a vertex as early or as late as its own arcs allow, and drops those that it contradicts.
+    `mutual` holds, as rows of bits, the arcs that go both ways.
     """
     n, size = len(arcs), len(start)
     order, rebuilt, inside = np.empty(n + 1, np.int64), np.empty(n + 1, np.int64), np.zeros(n, np.bool_)
+    bits = np.empty(mutual.shape[1], np.int64)  # `inside` again
+    bits.fill(0)
     for k in range(size):
         order[k] = start[k]
-        inside[start[k]] = True
+        _flip(inside, bits, start[k])
     chances = np.empty(n + 1)  # of taking a move, by how many it drops
     for dropped in range(n + 1):
         chances[dropped] = np.exp((1 - dropped) / temperature)
@@ -30,6 +47,13 @@ def lengthen(
             continue
         # Offsets stand in for views of the vertex's rows, whose reference counts would cost as much as the move.
         row, dropped, is_late = vertex * n, 0, rng.random() < 0.5
+        # Wherever it goes, it drops those with arcs both ways. Most moves fail on them alone.
+        surely_dropped = 0
+        for word in range(len(bits)):
+            surely_dropped += count_of_ones(item(mutual, vertex * len(bits) + word) & item(bits, word))
+        draw = rng.random() if surely_dropped > 1 else 0.0
+        if draw > item(chances, surely_dropped):
+            continue
         if is_late:
             place = size
             while place > 0 and not item(arcs, row + item(order, place - 1)):
@@ -42,7 +66,9 @@ def lengthen(
                 place += 1
             for k in range(place, size):
                 dropped += item(arcs, row + item(order, k))
-        if dropped > 1 and rng.random() > chances[dropped]:
+        if surely_dropped <= 1 < dropped:
+            draw = rng.random()
+        if draw > chances[dropped]:
             continue
         first, last, against = (0, place, reverse[vertex]) if is_late else (place, size, arcs[vertex])
         count = 0
@@ -51,11 +77,11 @@ def lengthen(
                 rebuilt[count] = vertex
                 count += 1
             if first <= k < last and against[order[k]]:
-                inside[order[k]] = False
+                _flip(inside, bits, order[k])
             elif k < size:
                 rebuilt[count] = order[k]
                 count += 1
-        inside[vertex] = True
+        _flip(inside, bits, vertex)
         order, rebuilt, size = rebuilt, order, count
         if size > len(best):
             best = order[:size].copy()

@@ -7,7 +7,7 @@ from measure import table, timed
 
 from icsim.coding.problem import Problem
 from icsim.experiments.models import directed, gnp
-from icsim.kernels.least_squares import alternate
+from icsim.kernels.least_squares import Alternator
 from icsim.search import Search
 from icsim.solvers.paper.decompositions import project
 from icsim.solvers.paper.greedy import greedy
@@ -16,6 +16,7 @@ from icsim.solvers.paper.tracked import TrackedProjections, pattern_of
 from icsim.solvers.shared.options import NoOptions
 from icsim.solvers.threads import one_thread
 
+SWEEPS = 4  # of alternating least squares, in one call
 RNG = np.random.default_rng(0)
 SIZES = (30, 100, 300, 1000)
 DENSITY = 0.2
@@ -50,7 +51,8 @@ def tracking(free: np.ndarray, rank: int, symmetric: bool, directional: bool) ->
 def alternation(free: np.ndarray, rank: int) -> tuple[float, float]:
     """Seconds and useful operations for refitting both factors."""
     n, start, sizes = len(free), RNG.random((len(free), rank)), free.sum(axis=1).astype(float)
-    seconds = fastest(lambda: alternate(free, np.eye(n, dtype=bool), start, np.array([1e-3])))
+    alternator, ridges = Alternator(free, np.eye(n, dtype=bool)), np.full(SWEEPS, 1e-3)
+    seconds = fastest(lambda: alternator.fitted(start, ridges)) / SWEEPS
     shared = 3 * n * rank**2 + rank**3 / 3 + 4 * n * n * rank
     return seconds, 2 * (shared + (sizes**3 / 3 + 2 * sizes**2).sum())
 

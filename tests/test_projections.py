@@ -9,7 +9,7 @@ from icsim import Problem
 from icsim.experiments.plan import Cell, Entry, Point
 from icsim.experiments.trial import graph_of, run_trial
 from icsim.kernels.leaps import LENGTHS, ladder
-from icsim.kernels.least_squares import alternate
+from icsim.kernels.least_squares import Alternator
 from icsim.search import Clock, Search
 from icsim.solvers.paper import tracked as tracking
 from icsim.solvers.paper.nuclear import minimise_nuclear_norm
@@ -162,7 +162,7 @@ def test_altmin_goes_on_where_its_kernel_breaks_down_or_an_attempt_creeps(n, tri
 
 @pytest.mark.parametrize("residual", [np.nan, np.inf, 1e6])
 def test_altmin_takes_the_exact_step_when_its_kernel_breaks_down(monkeypatch, residual):
-    monkeypatch.setattr("icsim.kernels.least_squares.alternate", lambda _, __, left, ___: (left, left, residual))
+    monkeypatch.setattr(Alternator, "fitted", lambda _, left, __: (left, left, residual))
     code, tally = epsilon_code("altmin", cycle(5))
     reference, exact = epsilon_code("altmin", cycle(5), kernel="exact")
     assert np.array_equal(code.encoder, reference.encoder)
@@ -219,7 +219,7 @@ def test_alternation_solves_each_rows_ridge_regression(p):
         systems = ((basis[row].T @ basis[row] + 0.1 * np.eye(4), basis[i]) for i, row in enumerate(fixed))
         return np.array([np.linalg.solve(*system) for system in systems])
 
-    left, right, _ = alternate(free, target, start, np.array([0.1]))
+    left, right, _ = Alternator(free, target).fitted(start, np.array([0.1]))
     assert right == pytest.approx(fit(~free.T, start))
     assert left == pytest.approx(fit(~free, right))
 

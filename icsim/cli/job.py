@@ -95,7 +95,7 @@ class Job:
         if self.solver != "best":
             return []
         scalar = ["bounds", "short-codes"] if search.arithmetic.order else ["factored", "bounds"]
-        return scalar if self.block == 1 else [*scalar, "time-sharing"]
+        return [*scalar, "groups"] if self.block == 1 else [*scalar, "time-sharing"]
 
     def _print(self, answer: Answer) -> None:
         for line in [json.dumps(answer.to_document(self._read_as))] if self.as_json else answer.describe():

@@ -6,7 +6,7 @@ A system of a dozen unknowns is too small to vectorise by itself: its loops wait
 import numpy as np
 
 from icsim.kernels.jit import lean_helper
-from icsim.kernels.simd import Vector, add, fma, load, store, subtract, times, zeros
+from icsim.kernels.simd import Vector, add, fma, item, load, put, store, subtract, times, zeros
 
 LANES = 8
 _SMALLEST_PIVOT = 1e-14
@@ -39,7 +39,7 @@ def solve_batch(systems: np.ndarray, size: int) -> None:
         pivot = j * stride + j * LANES
         store(_eliminated(zero, systems, j * stride, j * stride, j), systems, pivot)
         for lane in range(LANES):
-            systems[j, j, lane] = 1 / np.sqrt(max(systems[j, j, lane], _SMALLEST_PIVOT))
+            put(systems, pivot + lane, 1 / np.sqrt(max(item(systems, pivot + lane), _SMALLEST_PIVOT)))
         reciprocal = load(zero, systems, pivot)
         for i in range(j + 1, size + 1):
             value = _eliminated(zero, systems, i * stride, j * stride, j)

@@ -12,7 +12,13 @@ from icsim.kernels.linking import compiling_cheaply
 from icsim.kernels.misses import report_miss
 
 # Without the GIL, a worker can notice that its parent has died while a kernel runs.
-_OPTIONS: dict[str, Any] = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {
+    "nopython": True,
+    "nogil": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "no_rewrites": True,  # they serve array expressions, which kernels do without
+}
 
 
 class _Kernel(CPUDispatcher):

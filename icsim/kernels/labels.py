@@ -54,7 +54,7 @@ def _change_label(
 ) -> None:
     """Give a vertex a label, or -1 to evict it. One pass over the table takes the old one out and puts the new in."""
     count, width, zero = len(table), table.shape[1], zeros(table, _WIDTH)
-    old, cost = np.int64(marks[_LABELS, vertex]), marks[_COSTS, vertex]
+    old, cost = int(marks[_LABELS, vertex]), marks[_COSTS, vertex]
     marks[_LABELS, vertex], marks[_WAITS, vertex] = new, _NEVER
     _weigh(shifts, 0, conflicts, vertex, cost * (old >= 0))
     _weigh(shifts, _KINDS, conflicts, vertex, -cost * (new >= 0))

@@ -14,12 +14,23 @@ def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
     """Zeros that start on a cache line; a load across two lines costs double."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + _CACHE_LINE, np.uint8)
-    start = -raw.ctypes.data % _CACHE_LINE
-    return raw[start : start + size].view(dtype).reshape(shape)
+    return np.ndarray(shape, dtype, raw, offset=-raw.ctypes.data % _CACHE_LINE)
 
 
 def _round_up(count: int, multiple: int) -> int:
     return -(-count // multiple) * multiple
+
+
+def padded(*shape: int) -> np.ndarray:
+    """A matrix of zeros in double precision, or a stack of them, for `products.product`, which reads eight at a time."""
+    return aligned((*shape[:-2], _round_up(shape[-2], 8), _round_up(shape[-1], 8)), np.float64)
+
+
+def padded_copy(matrix: np.ndarray) -> np.ndarray:
+    """A matrix in the corner of `padded` zeros."""
+    copy = padded(*matrix.shape)
+    copy[: len(matrix), : matrix.shape[1]] = matrix
+    return copy
 
 
 def workspace(rows: int, rank: int, dtype: DTypeLike, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -51,9 +62,9 @@ class Entries(NamedTuple):
 def entries(mask: np.ndarray) -> Entries:
     """The true positions of a mask, in row order, padded to a multiple of four."""
     rows, columns = np.nonzero(mask)
-    padded = np.zeros((2, _round_up(len(rows), 4)), np.uint32)
-    padded[:, : len(rows)] = rows, columns
-    return Entries(len(rows), padded[0], padded[1])
+    places = np.zeros((2, _round_up(len(rows), 4)), np.uint32)
+    places[:, : len(rows)] = rows, columns
+    return Entries(len(rows), places[0], places[1])
 
 
 class Sparse(NamedTuple):

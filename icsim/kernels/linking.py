@@ -25,10 +25,7 @@ class _Library(JITCodeLibrary):
     def _optimize_functions(self, ll_module: Any) -> None:
         flags = ConfigStack.top_or_none()  # those of the function that is being compiled
         self._is_only_linked = flags is not None and flags.no_cpython_wrapper
-        if self._is_only_linked:
-            ll_module.data_layout = self._codegen._data_layout
-        else:
-            super()._optimize_functions(ll_module)
+        ll_module.data_layout = self._codegen._data_layout  # and no more, since the whole is optimised at the end
 
     def _optimize_final_module(self) -> None:
         if not self._is_only_linked:

@@ -14,6 +14,7 @@ from icsim.kernels.simd import (
     item,
     lanes_of,
     load,
+    put,
     splat,
     store,
     sum_of_lanes,
@@ -29,45 +30,48 @@ _SMALLEST_PIVOT = 1e-6  # relative to the diagonal; below this, single precision
 
 
 @lean_helper
-def _dot(zero: Vector, panels: int | None, left: Array, i: int, right: Array, j: int) -> Vector:
+def _short_dot(zero: Vector, left: Array, right: Array, at: Entries, k: int) -> Vector:
     lanes = lanes_of(zero)
-    if panels is None:
-        width = lanes if lanes == 8 else lanes + lanes % PANEL  # known when compiling, unlike the arrays' shapes
-        return times(load(zero, left, i * width), load(zero, right, j * width))
-    total = zero
-    for panel in range(panels):
-        first, second = (i * panels + panel) * lanes, (j * panels + panel) * lanes
-        total = fma(load(zero, left, first), load(zero, right, second), total)
-    return total
+    width = lanes if lanes == 8 else lanes + lanes % PANEL  # known when compiling, unlike the arrays' shapes
+    return times(load(zero, left, item(at.rows, k) * width), load(zero, right, item(at.columns, k) * width))
 
 
 @lean_helper
-def _sample(zero: Vector, panels: int | None, left: Array, right: Array, at: Entries, out: Array) -> None:
-    rows, columns = at.rows, at.columns
-    for group in range(len(rows) // 4):
+def _sample_short(zero: Vector, left: Array, right: Array, at: Entries, out: Array) -> None:
+    """For rows that one register holds."""
+    for group in range(len(at.rows) // 4):
         k = 4 * group
-        a = _dot(zero, panels, left, item(rows, k), right, item(columns, k))
-        b = _dot(zero, panels, left, item(rows, k + 1), right, item(columns, k + 1))
-        c = _dot(zero, panels, left, item(rows, k + 2), right, item(columns, k + 2))
-        d = _dot(zero, panels, left, item(rows, k + 3), right, item(columns, k + 3))
+        a, b = _short_dot(zero, left, right, at, k), _short_dot(zero, left, right, at, k + 1)
+        c, d = _short_dot(zero, left, right, at, k + 2), _short_dot(zero, left, right, at, k + 3)
         store(totals(a, b, c, d), out, k)
+
+
+@lean_helper
+def _dot(left: Array, right: Array, at: Entries, k: int) -> Vector:
+    total, width = zeros(left, PANEL), left.shape[1]
+    first, second = item(at.rows, k) * width, item(at.columns, k) * width
+    for s in range(0, width, PANEL):
+        total = fma(load(total, left, first + s), load(total, right, second + s), total)
+    return total
 
 
 @lean_helper
 def sample(left: Array, right: Array, rank: int, at: Entries, out: Array) -> None:
     """The given entries of left @ right.T."""
-    if rank <= 8:  # where one register holds a row, the loop over panels is compiled away
-        _sample(zeros(left, 8), None, left, right, at, out)
+    if rank <= 8:
+        _sample_short(zeros(left, 8), left, right, at, out)
     elif rank <= 16:
-        _sample(zeros(left, 16), None, left, right, at, out)
+        _sample_short(zeros(left, 16), left, right, at, out)
     elif rank <= 24:
-        _sample(zeros(left, 24), None, left, right, at, out)
+        _sample_short(zeros(left, 24), left, right, at, out)
     elif rank <= 32:
-        _sample(zeros(left, 32), None, left, right, at, out)
+        _sample_short(zeros(left, 32), left, right, at, out)
     elif rank <= 40:
-        _sample(zeros(left, 40), None, left, right, at, out)
+        _sample_short(zeros(left, 40), left, right, at, out)
     else:
-        _sample(zeros(left, 16), left.shape[1] // 16, left, right, at, out)
+        for k in range(0, len(at.rows), 4):
+            a, b = _dot(left, right, at, k), _dot(left, right, at, k + 1)
+            store(totals(a, b, _dot(left, right, at, k + 2), _dot(left, right, at, k + 3)), out, k)
 
 
 @lean_helper
@@ -167,6 +171,25 @@ def expand(tall: Array, wide: Array, n: int, upper: bool, out: Array) -> None:
     for s in range(0, n, PANEL):
         height = min(n, s + PANEL) if upper else n
         _any_panel(8 if n - s <= 8 else PANEL, s, tall, tall.shape[1], 1, wide, (height, len(wide)), out)
+
+
+@lean_helper
+def product(left: Array, down: int, across: int, right: Array, size: Size, upper: bool, out: Array) -> None:
+    """out = left @ right, with `left` read as in `_panel`, or only the panels that hold its `upper` triangle.
+
+    Its panels suit double precision. On small matrices it beats BLAS, and it compiles far sooner than numba's `dot`.
+    """
+    for s in range(0, min(right.shape[1], out.shape[1]), 8):
+        height = min(size[0], s + 8) if upper else size[0]
+        _panel(zeros(left, 8), s, left, down, across, right, (height, size[1]), out)
+
+
+@lean_helper
+def transpose(tall: Array, height: int, width: int, wide: Array) -> None:
+    """Write the transpose of a corner of `tall` to `wide`."""
+    for k in range(width):
+        for row in range(height):
+            put(wide, k * wide.shape[1] + row, item(tall, row * tall.shape[1] + k))
 
 
 @lean_helper

@@ -98,6 +98,17 @@ def item(_: Any, array: Any, offset: Any) -> Any:
 
 
 @intrinsic
+def put(_: Any, array: Any, offset: Any, value: Any) -> Any:
+    """Write one element, as `item` reads one."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        place = _address(context, builder, array, *args[:2])
+        context.pack_value(builder, array.dtype, context.cast(builder, args[2], value, array.dtype), place)
+
+    return types.void(array, types.intp, value), emit
+
+
+@intrinsic
 def load(_: Any, like: Any, array: Any, offset: Any) -> Any:
     """Consecutive elements, as a register of the same shape as `like`."""
 
@@ -247,7 +258,7 @@ def count_of_ones(_: Any, bits: Any) -> Any:
 
 @intrinsic
 def repeated(_: Any, like: Any, number: Any) -> Any:
-    """A whole number in every lane."""
+    """A number in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return _in_every_lane(builder, args[0], context.cast(builder, args[1], number, like.dtype))

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from icsim.kernels.jit import helper, kernel
+from icsim.kernels.jit import kernel, lean_helper
+from icsim.kernels.simd import count_of_ones
 
 Array = np.ndarray
 
@@ -11,16 +12,7 @@ _DEPTH = 65
 _LOOKUP_WORK = 8  # a look-up in the table, relative to a look at one receiver
 
 
-@helper
-def _count(subset: int) -> int:
-    count = 0
-    while subset:
-        subset &= subset - 1
-        count += 1
-    return count
-
-
-@helper
+@lean_helper
 def _slot(keys: Array, subset: int) -> int:
     slot = np.int64((np.uint64(subset) * _MIXER) >> np.uint64(34)) & (len(keys) - 1)
     while keys[slot] != 0 and keys[slot] != subset:
@@ -28,7 +20,7 @@ def _slot(keys: Array, subset: int) -> int:
     return int(slot)
 
 
-@helper
+@lean_helper
 def _first_choices(subset: int, wanted: Array, removed: Array, undirected: bool) -> int:
     """Some messages, one of which is wanted by the first receiver of some longest sequence.
 
@@ -37,7 +29,7 @@ def _first_choices(subset: int, wanted: Array, removed: Array, undirected: bool)
     choices, fewest = subset, _DEPTH
     for receiver in range(len(wanted)):
         if wanted[receiver] & subset and (undirected or removed[receiver] & subset == wanted[receiver]):
-            count = _count(removed[receiver] & subset)
+            count = count_of_ones(removed[receiver] & subset)
             if count < fewest:
                 choices, fewest = removed[receiver] & subset, count
     return choices
@@ -52,11 +44,11 @@ def acyclic_sizes(
     A receiver wants the set `wanted`, and choosing it rules out `removed`. `keys` and `sizes` are a hash table of
     answers, whose length is a power of two. `left` counts down the work, and the room in that table.
     """
-    answers = np.zeros(len(subsets), np.int64)
-    stack, choices = np.zeros(_DEPTH, np.int64), np.zeros(_DEPTH, np.int64)
-    following, best = np.zeros(_DEPTH, np.int64), np.zeros(_DEPTH, np.int64)
+    answers = np.empty(len(subsets), np.int64)
+    stack, choices = np.empty(_DEPTH, np.int64), np.empty(_DEPTH, np.int64)
+    following, best = np.empty(_DEPTH, np.int64), np.empty(_DEPTH, np.int64)
     for index in range(len(subsets)):
-        depth, asked = -1, subsets[index]
+        depth, asked, answers[index] = -1, subsets[index], 0
         while left[0] > 0 and left[1] > 0:
             left[0] -= _LOOKUP_WORK
             slot = _slot(keys, asked)
@@ -72,7 +64,7 @@ def acyclic_sizes(
                 best[depth] = max(best[depth], 1 + sizes[slot])
             subset, receiver = stack[depth], following[depth]
             while receiver < len(wanted) and not (
-                wanted[receiver] & choices[depth] and _count(subset & ~removed[receiver]) >= best[depth]
+                wanted[receiver] & choices[depth] and count_of_ones(subset & ~removed[receiver]) >= best[depth]
             ):
                 receiver += 1
             if receiver < len(wanted):
@@ -88,7 +80,7 @@ def acyclic_sizes(
 @kernel
 def remembered(subsets: Array, keys: Array, sizes: Array) -> Array:
     """The answers that `acyclic_sizes` has left in its table, and zero for the other sets."""
-    answers = np.zeros(len(subsets), np.int64)
+    answers = np.empty(len(subsets), np.int64)
     for index in range(len(subsets)):
         answers[index] = sizes[_slot(keys, subsets[index])]
     return answers
@@ -97,7 +89,7 @@ def remembered(subsets: Array, keys: Array, sizes: Array) -> Array:
 @kernel
 def implied(subsets: Array, limits: Array, larger: Array, their_limits: Array, left: Array) -> Array:
     """Whether each set lies within one of `larger` whose limit is no higher. `left` counts down the work."""
-    answers = np.zeros(len(subsets), np.bool_)
+    answers = np.empty(len(subsets), np.bool_)
     for index in range(len(subsets)):
         other = len(larger) - 1
         while other >= 0 and (subsets[index] & ~larger[other] or their_limits[other] > limits[index]):

@@ -12,8 +12,8 @@ import numpy as np
 from icsim.kernels.jit import kernel, lean_helper
 from icsim.kernels.layout import PANEL, Entries, Sparse
 from icsim.kernels.leaps import LENGTHS, USUAL_LEVEL, Ladder, is_trusted, next_level, recur
-from icsim.kernels.products import expand, gram, multiply, sample, spread, sum_of_squares, whiten
-from icsim.kernels.simd import fma, item, load, store, subtract, sum_of_lanes, widened, zeros
+from icsim.kernels.products import expand, gram, multiply, sample, spread, sum_of_squares, transpose, whiten
+from icsim.kernels.simd import fma, item, load, put, store, subtract, sum_of_lanes, widened, zeros
 
 Array = np.ndarray
 
@@ -73,24 +73,17 @@ def _squared_norm(values: Array, size: int) -> float:
 
 
 @lean_helper
-def _transpose(tall: Array, wide: Array) -> None:
-    for k in range(len(wide)):
-        for row in range(len(tall)):
-            wide[k, row] = item(tall, row * tall.shape[1] + k)
-
-
-@lean_helper
 def _extrapolate(pattern: Pattern, state: State, symmetric: bool) -> float:
     """Take the directional step, and return the squared residual that it started from."""
     # Every entry of the low-rank matrix is needed, and a dense product is far cheaper than sampling them all.
     n, free, point, move = len(pattern.diagonal), pattern.free, state.point, state.move
     wide, dense = state.wide, state.dense
-    _transpose(state.tall[0 if symmetric else 1], wide)
+    transpose(state.tall[0 if symmetric else 1], n, len(wide), wide)
     expand(state.tall[0], wide, n, symmetric, dense)
     for k in range(free.size):
-        row, column = item(free.rows, k), item(free.columns, k)
-        move[k] = dense[row, column] - point[k]
-        dense[row, column] = 0
+        place = item(free.rows, k) * len(dense) + item(free.columns, k)
+        put(move, k, item(dense, place) - item(point, k))
+        put(dense, place, 0)
     diagonal = 0.0
     for row in range(n):
         diagonal += (dense[row, row] - 1.0) ** 2
@@ -116,11 +109,12 @@ def _project(pattern: Pattern, state: State, method: Method) -> bool:
     """Move the factors to the point's projection; false if a Cholesky factor fails."""
     left, right, image, rank = state.tall[0], state.tall[1], state.tall[2], method.rank
     if not method.symmetric:
-        for _ in range(2 if method.directional else 1):  # a directional step moves too far for one sweep to follow
-            spread(pattern.first, state.point, right, rank, image)
-            if not whiten(image, image, rank, state.squares, left):
-                return False
+        if method.directional:  # such a step moves so far that the right factor must first catch up
             spread(pattern.second, state.point, left, rank, right)
+        spread(pattern.first, state.point, right, rank, image)
+        if not whiten(image, image, rank, state.squares, left):
+            return False
+        spread(pattern.second, state.point, left, rank, right)
         return True
     if _by_misfit(pattern, method):
         gram(left, left, rank, False, state.squares[0])

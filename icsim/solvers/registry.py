@@ -57,7 +57,7 @@ SOLVERS = {
     "dirap": Solver("paper.projections:dirap", "ap with directional steps", SemidefiniteOptions, _REAL, revision=2),
     "svdap": Solver("paper.projections:svdap", "alternating projections by SVD", RankSearchOptions, _REAL, revision=2),
     "dirsvdap": Solver(
-        "paper.projections:dirsvdap", "svdap with directional steps", RankSearchOptions, _REAL, revision=2
+        "paper.projections:dirsvdap", "svdap with directional steps", RankSearchOptions, _REAL, revision=3
     ),
     "altmin": Solver("paper.altmin:altmin", "alternating least squares", RankSearchOptions, _REAL, revision=2),
     "nuclear": Solver("paper.nuclear:nuclear", "nuclear norm minimisation", EpsilonOptions, _REAL),

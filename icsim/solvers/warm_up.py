@@ -19,7 +19,6 @@ from icsim.solvers.ours.three_classes import worth_their_price
 from icsim.solvers.registry import SOLVERS
 from icsim.solvers.shared.options import EffortOptions
 from icsim.solvers.shared.pieces import cover_pieces
-from icsim.solvers.sharing.generation import generated
 
 _RING = np.roll(np.eye(9, dtype=bool), 1, axis=1)
 _NINE_CYCLE = Problem(_RING | _RING.T)
@@ -35,8 +34,15 @@ def _covers() -> None:
     problem, search = Problem(has), _brief_search()
     for name in ("tabu", "packing", "mds"):
         SOLVERS[name].load()(problem, EffortOptions(), search)
-    worth_their_price(has, {(0, 1): 1}, np.zeros(8))
     annealed_order(problem, [0], search)
+
+
+def _groups() -> None:
+    """The last kernels that a cover or a packing needs."""
+    from icsim.kernels.groups import densest_core
+
+    densest_core(_RING, _RING, np.arange(9))
+    worth_their_price(_RING, {(0, 1): 1}, np.zeros(9))
 
 
 def _factored() -> None:
@@ -58,6 +64,8 @@ def _short_codes() -> None:
 
 
 def _time_sharing() -> None:
+    from icsim.solvers.sharing.generation import generated
+
     generated(_NINE_CYCLE, [], np.ones(9), 0, Search(np.random.default_rng(0)))
 
 
@@ -68,13 +76,14 @@ def _projections() -> None:
 
 def warm_up() -> None:
     """Run each part of the scalar search of `best` on a tiny problem in which it finds work."""
-    for part in (_covers, _factored, _bounds, _short_codes):
+    for part in (_covers, _groups, _factored, _bounds, _short_codes):
         part()
 
 
 PARTS = {
     "factored": _factored,
     "bounds": _bounds,
+    "groups": _groups,
     "covers": _covers,
     "short-codes": _short_codes,
     "time-sharing": _time_sharing,

@@ -6,7 +6,7 @@ near-solutions that are no codes. Gauss-Newton then refines what it finds, and `
 
 from functools import partial
 from operator import attrgetter
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,9 @@ from icsim.solvers.shared.options import EffortOptions
 from icsim.solvers.shared.pieces import assemble, cover_pieces, restricted
 from icsim.solvers.shared.refine import Factors, refined
 
+if TYPE_CHECKING:
+    from icsim.kernels.least_squares import Alternator
+
 _WORK = 1.1e9
 _RIDGES = np.geomspace(0.1, 1e-4, 240).reshape(-1, 20)
 _HOPELESS = 0.7  # a residual above this, once the ridge is small and progress has stopped
@@ -34,6 +37,9 @@ _CHOICE_WORK, _CHOICE_WORK_PER_RECEIVER = 2e5, 2500  # of choosing a neighbourho
 
 def find_code(problem: Problem, length: int, work: float, search: Search) -> tuple[Code | None, float]:
     """Random starts until one gives an exact code of this length. Returns it, and the work left."""
+    from icsim.kernels.least_squares import Alternator
+
+    alternator = Alternator(problem.has, ones(problem))
     sizes = [
         np.minimum(free, total - free)
         for free, total in ((problem.has.sum(1), problem.n), (problem.has.sum(0), problem.m))
@@ -42,7 +48,7 @@ def find_code(problem: Problem, length: int, work: float, search: Search) -> tup
     sweep_cost = 3000 + systems + problem.m * problem.n * (length + 10)
     while work > 0 and not search.clock.expired:
         together = search.restarts if work > sweep_cost * _RIDGES.size else 1
-        descents = search.map(partial(_descend, problem), [length] * together)
+        descents = search.map(partial(_descend, problem, alternator), [length] * together)
         work -= sweep_cost * sum(descent.sweeps for descent in descents)
         for descent in sorted(descents, key=attrgetter("residual")):
             if not descent.residual < _PROMISING:
@@ -62,14 +68,12 @@ class _Descent(NamedTuple):
     sweeps: int
 
 
-def _descend(problem: Problem, length: int, search: Search) -> _Descent:
+def _descend(problem: Problem, alternator: "Alternator", length: int, search: Search) -> _Descent:
     """Alternating least squares from one random start."""
-    from icsim.kernels.least_squares import alternate
-
-    left, wanted = search.rng.standard_normal((problem.m, length)) / np.sqrt(length), ones(problem)
+    left = search.rng.standard_normal((problem.m, length)) / np.sqrt(length)
     previous, sweeps = np.inf, 0
     for ridges in _RIDGES:
-        left, right, residual = alternate(problem.has, wanted, left, ridges)
+        left, right, residual = alternator.fitted(left, ridges)
         sweeps += len(ridges)
         if search.clock.expired or (ridges[-1] < 0.01 and residual > max(_HOPELESS, 0.97 * previous)):
             break

@@ -1,6 +1,7 @@
 """Alternating minimisation (Huang and El Rouayheb, 2015, appendix C)."""
 
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,8 +9,11 @@ from icsim.coding.code import Code
 from icsim.coding.problem import Problem
 from icsim.search import Search
 from icsim.solvers.paper.options import RankSearchOptions
-from icsim.solvers.paper.rank_search import STRIDE, Patience, rank_search
+from icsim.solvers.paper.rank_search import STRIDE, Patience, Start, rank_search
 from icsim.solvers.shared.refine import Factors
+
+if TYPE_CHECKING:
+    from icsim.kernels.least_squares import Alternator
 
 _RIDGE = 1e-9  # picks the least-norm solution where a row is underdetermined, as lstsq does
 _ROUNDING = 1.01  # the factor by which a residual may rise without being taken for a breakdown
@@ -25,8 +29,8 @@ class Alternation:
     the ridge, and rounding can ruin them. True steps never raise the residual, so a rise shows a breakdown.
     """
 
-    def __init__(self, free: np.ndarray, exact: bool, rank: int, rng: np.random.Generator) -> None:
-        self._free, self._ones, self._exact = np.ascontiguousarray(free), np.eye(len(free), dtype=bool), exact
+    def __init__(self, free: np.ndarray, alternator: "Alternator | None", rank: int, rng: np.random.Generator) -> None:
+        self._free, self._ones, self._alternator = free, np.eye(len(free), dtype=bool), alternator
         self._left = self._right = rng.random((len(free), rank))
         self._residual = float(np.sqrt(len(free)))  # that of the zero matrix, which any fit matches
         self.breakdowns = 0
@@ -34,15 +38,13 @@ class Alternation:
     def advance(self, steps: int, target: float) -> tuple[int, list[float]]:
         """See `Iteration`."""
         steps = min(steps, STRIDE)
-        if self._exact or not self._step_quickly(steps, target):
+        if self._alternator is None or not self._step_quickly(self._alternator, steps, target):
             self._step_exactly(steps)
         return steps, [self._residual]
 
-    def _step_quickly(self, steps: int, target: float) -> bool:
+    def _step_quickly(self, alternator: "Alternator", steps: int, target: float) -> bool:
         """Take the kernel's steps, unless it breaks down."""
-        from icsim.kernels.least_squares import alternate
-
-        left, right, residual = alternate(self._free, self._ones, self._left, np.full(steps, _RIDGE))
+        left, right, residual = alternator.fitted(self._left, np.full(steps, _RIDGE))
         if not residual <= max(_ROUNDING * self._residual, target):  # also true of NaN
             self.breakdowns += 1
             return False
@@ -68,9 +70,15 @@ def _fit_rows(fixed: np.ndarray, basis: np.ndarray) -> np.ndarray:
     return np.array([np.linalg.lstsq(basis[row], target[row])[0] for row, target in zip(fixed, targets, strict=True)])
 
 
+def _prepare(options: RankSearchOptions, free: np.ndarray) -> Start:
+    if options.kernel == "exact":
+        return partial(Alternation, free, None)
+
+    from icsim.kernels.least_squares import Alternator
+
+    return partial(Alternation, free, Alternator(free, np.eye(len(free), dtype=bool)))
+
+
 def altmin(problem: Problem, options: RankSearchOptions, search: Search) -> Code:
     """The rank search with alternating least squares. The paper's own stopping rule gives up far too early."""
-    exact = options.kernel == "exact"
-    return rank_search(
-        problem, options, search, lambda free: partial(Alternation, free, exact), symmetric=False, patience=_PATIENCE
-    )
+    return rank_search(problem, options, search, partial(_prepare, options), symmetric=False, patience=_PATIENCE)

@@ -41,11 +41,10 @@ def gauss_newton(fixed: np.ndarray, target: np.ndarray, factors: Factors, clock:
         if len(residuals) > _SLOW_STEPS and residuals[-1] > residuals[-1 - _SLOW_STEPS] / 8:
             break
         (left_basis, left_scale), (right_basis, right_scale) = np.linalg.qr(left), np.linalg.qr(right)
-        bases = np.ascontiguousarray(left_basis), np.ascontiguousarray(right_basis)
-        step = damped_step(weights, misfit, *bases, damping * residuals[-1], _MAX_INNER)
+        tall, wide = damped_step(weights, misfit, left_basis, right_basis, damping * residuals[-1], _MAX_INNER)
         try:
-            new_left = left + np.linalg.solve(right_scale, step[: len(left)].T).T
-            new_right = right + np.linalg.solve(left_scale, step[len(left) :].T).T
+            new_left = left + np.linalg.solve(right_scale, tall.T).T
+            new_right = right + np.linalg.solve(left_scale, wide).T
         except np.linalg.LinAlgError:
             break
         new_misfit = (new_left @ new_right.T - target) * weights

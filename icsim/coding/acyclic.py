@@ -23,9 +23,24 @@ def greedy_acyclic(problem: Problem) -> list[int]:
 def restarted_acyclic(problem: Problem, starts: int) -> Iterator[list[int]]:
     """The greedy sequences that begin with each of the most promising receivers."""
     arcs = knows(problem)
-    for first in np.argsort(row_counts(arcs), kind="stable")[:starts].tolist():
+    firsts = np.argsort(row_counts(arcs), kind="stable")[:starts]
+    if problem.m <= _FEW:
+        yield from _greedy_side_by_side(arcs, firsts)
+        return
+    for first in firsts.tolist():
         rest = np.flatnonzero(~arcs[first] & (np.arange(problem.m) != first))
         yield [first, *rest[_greedy(submatrix(arcs, rest, rest))].tolist()]
+
+
+def _greedy_side_by_side(arcs: np.ndarray, firsts: np.ndarray) -> list[list[int]]:
+    """One product counts for all the sequences. A count below 2^24 is exact in single precision."""
+    spared, columns = ~(arcs | np.eye(len(arcs), dtype=bool)), arcs.T.astype(np.float32)
+    alive, taken, lengths = spared[firsts], [firsts], np.ones(len(firsts), int)
+    while (going := alive.any(axis=1)).any():
+        taken.append(np.where(alive, alive @ columns, len(arcs)).argmin(axis=1))
+        alive &= spared[taken[-1]]
+        lengths += going
+    return [order[:length] for order, length in zip(np.transpose(taken).tolist(), lengths.tolist(), strict=True)]
 
 
 def _greedy_among_few(arcs: np.ndarray) -> list[int]:
@@ -33,9 +48,12 @@ def _greedy_among_few(arcs: np.ndarray) -> list[int]:
     alive, left = (1 << len(arcs)) - 1, list(range(len(arcs)))
     while left:
         ruled_out = [(heads[receiver] & alive).bit_count() for receiver in left]
-        order.append(left[ruled_out.index(min(ruled_out))])
-        alive &= ~(heads[order[-1]] | 1 << order[-1])
-        left = [receiver for receiver in left if alive >> receiver & 1]
+        taken = left.pop(ruled_out.index(min(ruled_out)))
+        order.append(taken)
+        alive ^= 1 << taken
+        for receiver in set_bits(heads[taken] & alive):
+            left.remove(receiver)
+        alive &= ~heads[taken]
     return order
 
 

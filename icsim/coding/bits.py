@@ -21,6 +21,8 @@ def transposed(matrix: Array) -> Array:
 
 def submatrix(matrix: Array, rows: Array, columns: Array) -> Array:
     """A copy of some rows' entries in some columns."""
+    if max(len(rows), len(matrix)) * max(len(columns), matrix.shape[1]) <= _TILE**2:
+        return matrix.take(rows, axis=0).take(columns, axis=1)
     if len(rows) * len(columns) <= _TILE**2:
         return matrix[rows[:, None], columns]
     takes_all = np.array_equal(columns, np.arange(matrix.shape[1]))
@@ -45,7 +47,9 @@ def unpacked(rows: Array, width: int) -> Array:
 
 def masks(matrix: Array) -> list[int]:
     """Each row as a number, whose bit j is its entry j."""
-    return [int.from_bytes(row.tobytes(), "little") for row in np.packbits(matrix, axis=1, bitorder="little")]
+    packed = np.packbits(matrix, axis=1, bitorder="little")
+    content, size = packed.tobytes(), packed.shape[1]
+    return [int.from_bytes(content[row * size : (row + 1) * size], "little") for row in range(len(matrix))]
 
 
 def row_counts(matrix: Array) -> Array:

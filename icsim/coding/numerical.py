@@ -8,8 +8,9 @@ of the problem may get by with a lower rank than it needs.
 import numpy as np
 
 from icsim.coding.acyclic import greedy_acyclic
+from icsim.coding.bits import submatrix
 from icsim.coding.problem import Problem
-from icsim.coding.structure import components, induced, ones
+from icsim.coding.structure import components, induced, ones, wanting
 from icsim.errors import VerificationError
 from icsim.fields.reals import MAX_RESIDUAL
 
@@ -82,14 +83,17 @@ def _check_components(problem: Problem, completion: np.ndarray, length: int) -> 
     groups = components(used)
     if len(groups) == 1:
         return
-    needed = 0
-    for messages in groups:
-        part, receivers = induced(used, messages)
-        rank = np.linalg.matrix_rank(completion[np.ix_(receivers, messages)], tol=_SURELY_NONZERO)
-        is_clique = part.has.sum() == part.m * (part.n - 1)
-        needed += max(int(rank), 1 if is_clique else len(greedy_acyclic(part)))
+    needed = sum(1 if len(messages) == 1 else _least_length(used, completion, messages) for messages in groups)
     if length < needed:
         raise VerificationError(f"its components need {needed} transmissions, so it works only by rounding error")
+
+
+def _least_length(used: Problem, completion: np.ndarray, messages: np.ndarray) -> int:
+    """What one component needs, by the rank of its block and by an acyclic set."""
+    receivers = wanting(used, messages)
+    rank = np.count_nonzero(np.linalg.svdvals(submatrix(completion, receivers, messages)) > _SURELY_NONZERO)
+    is_clique = np.count_nonzero(submatrix(used.has, receivers, messages)) == len(receivers) * (len(messages) - 1)
+    return max(int(rank), 1 if is_clique else len(greedy_acyclic(induced(used, messages)[0])))
 
 
 def _check_acyclic_columns(problem: Problem, encoder: np.ndarray) -> None:

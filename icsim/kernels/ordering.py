@@ -3,16 +3,17 @@
 import numpy as np
 
 from icsim.kernels.jit import kernel, lean_helper
-from icsim.kernels.simd import count_of_ones, item
+from icsim.kernels.simd import count_of_ones, item, put
 
 Array = np.ndarray
-_WORD = 64
+_WORD_SHIFT = 6  # 64 bits
 
 
 @lean_helper
-def _flip(inside: Array, bits: Array, vertex: int) -> None:
-    inside[vertex] = not inside[vertex]
-    bits[vertex // _WORD] ^= 1 << vertex % _WORD
+def _flip(inside: Array, bits: Array, vertex: int, flips: bool) -> None:
+    word = vertex >> _WORD_SHIFT
+    put(inside, vertex, item(inside, vertex) != flips)
+    put(bits, word, item(bits, word) ^ np.int64(flips) << vertex - (word << _WORD_SHIFT))
 
 
 @kernel
@@ -37,13 +38,13 @@ def lengthen(
     bits.fill(0)
     for k in range(size):
         order[k] = start[k]
-        _flip(inside, bits, start[k])
+        _flip(inside, bits, start[k], True)
     chances = np.empty(n + 1)  # of taking a move, by how many it drops
     for dropped in range(n + 1):
         chances[dropped] = np.exp((1 - dropped) / temperature)
     for _ in range(moves):
         vertex = int(rng.random() * n)
-        if inside[vertex]:
+        if item(inside, vertex):
             continue
         # Offsets stand in for views of the vertex's rows, whose reference counts would cost as much as the move.
         row, dropped, is_late = vertex * n, 0, rng.random() < 0.5
@@ -70,19 +71,19 @@ def lengthen(
             draw = rng.random()
         if draw > chances[dropped]:
             continue
-        first, last, against = (0, place, reverse[vertex]) if is_late else (place, size, arcs[vertex])
         count = 0
-        for k in range(size + 1):
-            if k == place:
-                rebuilt[count] = vertex
-                count += 1
-            if first <= k < last and against[order[k]]:
-                _flip(inside, bits, order[k])
-            elif k < size:
-                rebuilt[count] = order[k]
-                count += 1
-        _flip(inside, bits, vertex)
-        order, rebuilt, size = rebuilt, order, count
+        for k in range(size):  # without a branch: each entry is written, and counts only if it stays
+            other, comes_before = item(order, k), k < place
+            against = item(reverse, row + other) if is_late else item(arcs, row + other)
+            goes = against & (comes_before == is_late)
+            put(rebuilt, count, vertex)
+            count += k == place
+            put(rebuilt, count, other)
+            count += not goes
+            _flip(inside, bits, other, goes)
+        put(rebuilt, count, vertex)
+        _flip(inside, bits, vertex, True)
+        order, rebuilt, size = rebuilt, order, count + (place == size)
         if size > len(best):
             best = order[:size].copy()
     return order[:size], best

@@ -1,5 +1,6 @@
 """Hold BLAS to one thread: the matrices are small, and results must not depend on the core count."""
 
+import sys
 import threading
 from contextlib import ExitStack
 
@@ -13,13 +14,17 @@ class _SharedLimit:
         self._lock = threading.Lock()
         self._holders = 0
         self._blas: ThreadpoolController
+        self._modules_seen = 0
         self._originals: dict[str, int] = {}  # each library's count, by its file
 
     def acquire(self) -> None:
         import scipy.linalg  # noqa: F401  (the kernels' BLAS: a limit reaches only what is already loaded)
 
         with self._lock:
-            self._blas = ThreadpoolController().select(user_api="blas")
+            # Finding the libraries takes as long as a small search, and a new one comes with an import.
+            if self._modules_seen != len(sys.modules):
+                self._modules_seen = len(sys.modules)
+                self._blas = ThreadpoolController().select(user_api="blas")
             for library in self._blas.lib_controllers:
                 self._originals.setdefault(library.filepath, library.num_threads)
             _set_counts(self._blas, dict.fromkeys(self._originals, 1))

@@ -79,10 +79,10 @@ def converge(iteration: Iteration, free: np.ndarray, epsilon: float, stall: floa
             if not np.isfinite(measured[-1]):
                 return "breakdown"
             if measured[-1] <= target:
-                spectral = _spectral_residual(iteration.factors(), free)
-                if spectral <= epsilon:
+                square = _squared_misfit(iteration.factors(), free)
+                if _is_below(square, epsilon**2):
                     return CONVERGED
-                target = _UNDERSHOOT * measured[-1] * epsilon / spectral
+                target = _UNDERSHOOT * measured[-1] * epsilon / np.sqrt(np.linalg.eigvalsh(square)[-1])
         mean = sum(residuals) / len(residuals)
         if previous - mean < stall:
             return "stalled"
@@ -95,10 +95,20 @@ def converge(iteration: Iteration, free: np.ndarray, epsilon: float, stall: floa
     return "limit"
 
 
-def _spectral_residual(factors: Factors, free: np.ndarray) -> float:
+def _squared_misfit(factors: Factors, free: np.ndarray) -> np.ndarray:
+    """A symmetric matrix whose largest eigenvalue is the square of the spectral residual."""
     left, right = factors
     misfit = np.where(free, 0, left @ right.T - np.eye(len(free)))
-    return np.sqrt(np.linalg.eigvalsh(misfit @ misfit.T)[-1])
+    return misfit @ misfit.T
+
+
+def _is_below(square: np.ndarray, limit: float) -> bool:
+    """Whether all eigenvalues are below a limit. A Cholesky factor shows that far sooner than they can be found."""
+    try:
+        np.linalg.cholesky(limit * np.eye(len(square)) - square)
+    except np.linalg.LinAlgError:
+        return False
+    return True
 
 
 class Patience(NamedTuple):
@@ -120,7 +130,7 @@ def _complete(
         search.tally.breakdowns += iteration.breakdowns
         if stop == CONVERGED:
             return iteration.factors()
-        if near_misses and stop == "stalled" and _spectral_residual(iteration.factors(), free) < _NEAR:
+        if near_misses and stop == "stalled" and _is_below(_squared_misfit(iteration.factors(), free), _NEAR**2):
             near_misses -= 1
         else:
             attempts -= 1

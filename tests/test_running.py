@@ -255,3 +255,15 @@ def test_the_decoding_error_is_what_the_receivers_would_suffer(monkeypatch):
 def test_a_code_beyond_epsilon_is_a_failure(monkeypatch):
     with pytest.raises(VerificationError, match="above epsilon"):
         spoilt_trial(monkeypatch, np.zeros((2, 2)), 1.002 * np.eye(2), np.eye(2))
+
+
+def test_a_change_to_the_bounds_renews_only_the_rows_that_have_one(run, cli, monkeypatch):
+    config = "graph: {model: gnp, n: 6, p: 0.5}\ntrials: 1\nsolvers: [ldg, tabu, {name: greedy, field: gf2}]\n"
+    run(config=config)
+    lines = {row["method"]: line for line, row in enumerate(stored_rows(TRIALS), 2)}
+    cli("replay", TRIALS, lines["greedy"])
+    monkeypatch.setattr("icsim.experiments.entries.BOUNDS_REVISION", 99)
+    cli("replay", TRIALS, lines["ldg"])
+    assert "another release" in cli("replay", TRIALS, lines["greedy"], status=2).stderr
+    run(config=config)
+    assert sorted(row["method"] for row in stored_rows(TRIALS)[3:]) == ["greedy", "tabu"]

@@ -12,7 +12,7 @@ from oracles import ROOT, stored_rows
 import icsim
 from icsim.experiments.rows import FORMAT
 from icsim.experiments.store import read_trials
-from icsim.solvers.registry import SOLVERS
+from icsim.solvers.registry import BOUNDS_REVISION, SOLVERS
 
 CONFIG = "graph: {model: gnp, n: [8, 16], p: 0.5}\nsolvers: [greedy]\ntrials: 3\n"
 TRIALS = Path("results/c/trials.csv")
@@ -160,4 +160,6 @@ def test_the_trials_of_a_solver_that_has_changed_are_shown_until_it_is_run_again
     assert "| best |" in Path("means.md").read_text(encoding="utf-8")
     notes = run().stderr
     assert "6 trials to run" in notes and "earlier release" not in notes
-    assert set(icsim.load("c.yaml").query("solver == 'best'")["revision"]) == {SOLVERS["best"].revision}
+    assert set(icsim.load("c.yaml").query("solver == 'best'")["revision"]) == {
+        SOLVERS["best"].revision + BOUNDS_REVISION
+    }

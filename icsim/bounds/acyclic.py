@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from icsim.coding.acyclic import greedy_acyclic, largest_acyclic, restarted_acyclic
-from icsim.coding.bits import transposed, words
+from icsim.coding.bits import row_counts, submatrix, transposed, words
 from icsim.coding.problem import Problem
 from icsim.coding.structure import compatible, greedy_colours, knows
 from icsim.coding.witness import Bound, Part
@@ -13,6 +13,7 @@ from icsim.search import Search
 
 _EXACT_SIZE = 200
 _EXACT_WORK = 100_000  # subproblems times receivers
+_INDEPENDENT_NODES = 25_000  # they take about as long as the annealing that they may spare
 _RESTART_WORK = 5_000  # restarts suit dense graphs, whose sequences are short and whose annealing is slow to move
 _MOVES = 5e5
 _TIME_SHARE = 0.25  # of a time limit: most of it is for the code
@@ -36,12 +37,33 @@ def _improved(problem: Problem, order: list[int], search: Search) -> list[int]:
         return order
     if is_small and (exact := largest_acyclic(problem, _EXACT_WORK // problem.m, cliques)):
         return exact
+    if is_small and not search.clock.expired and (exact := largest_if_undirected(problem, order)):
+        return exact
     restarts = []
     for restart in restarted_acyclic(problem, 1 + _RESTART_WORK // len(order) ** 2):
         restarts.append(restart)
         if search.clock.expired:
             return max(order, *restarts, key=len)
     return annealed_order(problem, max(restarts, key=len), search)
+
+
+def largest_if_undirected(problem: Problem, order: list[int]) -> list[int] | None:
+    """Where every arc goes both ways, acyclic sets are independent sets, and a largest is far easier to find.
+
+    `order` is one in hand. Returns None for any other problem, or if the search is too long.
+    """
+    arcs = knows(problem)
+    if not np.array_equal(arcs, arcs.T):
+        return None
+    from icsim.kernels.independent import largest_independent
+
+    m, by_degree = problem.m, np.argsort(row_counts(arcs), kind="stable")
+    neighbours = words(submatrix(arcs, by_degree, by_degree)).view(np.int64)
+    sets, lists = words(np.ones((m + 3, m), bool)).view(np.int64), np.empty((3, m + 3, m), np.int64)
+    size = largest_independent(neighbours, sets, lists, len(order), _INDEPENDENT_NODES)
+    if size < 0:
+        return None
+    return order if size == len(order) else by_degree[lists[-1, -1, :size]].tolist()
 
 
 def annealed_order(problem: Problem, order: list[int], search: Search) -> list[int]:

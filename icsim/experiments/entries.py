@@ -10,7 +10,7 @@ from icsim.experiments.sweep import storable
 from icsim.fields import find_field
 from icsim.formats.files import about
 from icsim.solvers.api import check_solver
-from icsim.solvers.registry import SOLVERS, Solver, find_solver
+from icsim.solvers.registry import BOUNDS_REVISION, SOLVERS, Solver, find_solver
 from icsim.solvers.shared.options import Strict, validated
 
 
@@ -55,7 +55,7 @@ def _entry(options: dict[str, Any], beside: Path) -> Entry:
         changed["field"] = field
     if block != 1:
         changed["block"] = block
-    return Entry(_label(label), name, changed, solver.revision, max_trials=max_trials)
+    return Entry(_label(label), name, changed, revision_of_rows(name, changed), max_trials=max_trials)
 
 
 def _own_entry(name: Any, options: dict[str, Any], beside: Path) -> Entry:
@@ -81,7 +81,16 @@ def settings_of(name: str, given: dict[str, Any]) -> Settings:
 
 def records_bound(entry: Entry) -> bool:
     """Whether its rows have a lower bound. If not, and it is one of icsim's, it runs exactly as in the paper."""
-    return not entry.is_users and (SOLVERS[entry.method].is_ours or bool(entry.options.keys() & {"field", "block"}))
+    return not entry.is_users and _is_bounded(entry.method, entry.options)
+
+
+def _is_bounded(name: str, options: dict[str, Any]) -> bool:
+    return SOLVERS[name].is_ours or bool(options.keys() & {"field", "block"})
+
+
+def revision_of_rows(name: str, options: dict[str, Any]) -> int:
+    """The revision of one of icsim's solvers. Rows that have a lower bound change with the bounds too."""
+    return find_solver(name).revision + (BOUNDS_REVISION if _is_bounded(name, options) else 0)
 
 
 def _label(label: Any) -> str:

@@ -5,14 +5,13 @@ from typing import Any
 
 from icsim.errors import InputError
 from icsim.experiments.config import Config, load_config
-from icsim.experiments.entries import settings_of
+from icsim.experiments.entries import revision_of_rows, settings_of
 from icsim.experiments.models import MODELS
 from icsim.experiments.own_code import is_own
 from icsim.experiments.plan import FILES, Cell, Point
 from icsim.experiments.rows import cell_of
 from icsim.experiments.store import read_trials
 from icsim.formats.files import about
-from icsim.solvers.registry import find_solver
 from icsim.solvers.shared.options import validated
 
 
@@ -31,8 +30,8 @@ def stored_trial(path: Path, line: int, config: str | None) -> tuple[Cell, int, 
             if config is None:
                 raise InputError("it comes from your own solver, model or files; name its config with --config")
             return _from_config(cell, load_config(config, cell.seed)), int(row["trial"]), row
-        solver = find_solver(cell.entry.method)
-        if solver.revision != cell.entry.revision or cell.point.model not in MODELS:
+        revision = revision_of_rows(cell.entry.method, cell.entry.options)
+        if revision != cell.entry.revision or cell.point.model not in MODELS:
             raise InputError("another release of icsim computed it; install the one that runs.jsonl names")
         settings_of(cell.entry.method, cell.entry.options)
         parameters = validated(MODELS[cell.point.model].parameters, cell.point.parameters).model_dump()

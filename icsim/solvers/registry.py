@@ -46,6 +46,9 @@ def _ours(target: str, summary: str, fields: tuple[str, ...] = _ANY, revision: i
     return Solver(f"ours.{target}", summary, EffortOptions, fields, revision, is_ours=True)
 
 
+# Raise it when a lower bound changes, or the random numbers that one draws: the search goes on from there.
+BOUNDS_REVISION = 1
+
 SOLVERS = {
     "uncoded": Solver("paper.uncoded:uncoded", "send every message"),
     "multicast": Solver("paper.multicast:multicast", "let everyone decode everything", fields=_REAL, revision=2),
@@ -59,7 +62,7 @@ SOLVERS = {
     "dirsvdap": Solver(
         "paper.projections:dirsvdap", "svdap with directional steps", RankSearchOptions, _REAL, revision=3
     ),
-    "altmin": Solver("paper.altmin:altmin", "alternating least squares", RankSearchOptions, _REAL, revision=2),
+    "altmin": Solver("paper.altmin:altmin", "alternating least squares", RankSearchOptions, _REAL, revision=3),
     "nuclear": Solver("paper.nuclear:nuclear", "nuclear norm minimisation", EpsilonOptions, _REAL),
     "best": replace(_ours("best:best", "all of the following, combined", revision=4), shares_time=True),
     "tabu": _ours("tabu:tabu", "clique cover by tabu search", revision=2),

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from icsim.bounds.acyclic import acyclic_bound, annealed_order
+from icsim.bounds.acyclic import acyclic_bound, annealed_order, largest_if_undirected
 from icsim.bounds.registry import tightened
 from icsim.coding.problem import Problem
 from icsim.search import Search
@@ -35,6 +35,7 @@ def _covers() -> None:
     for name in ("tabu", "packing", "mds"):
         SOLVERS[name].load()(problem, EffortOptions(), search)
     annealed_order(problem, [0], search)
+    largest_if_undirected(_NINE_CYCLE, [0])
 
 
 def _groups() -> None:

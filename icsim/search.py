@@ -3,8 +3,9 @@
 import dataclasses
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -66,6 +67,7 @@ class Search:
     field: str = "real"
     prove: Callable[[int], int] | None = None  # looks for a higher floor, given the length of a code in hand
     jobs: int = 1  # threads. No result may depend on their number
+    pool: ThreadPoolExecutor | None = None  # those threads, while they are kept
 
     @property
     def arithmetic(self) -> Field:
@@ -96,6 +98,15 @@ class Search:
         """How many random starts are tried together."""
         return 2 * self.chains
 
+    @contextmanager
+    def keeping_threads(self) -> Iterator["Search"]:
+        """This search with threads that last from one `map` to the next: starting them outweighs a short task."""
+        if self.pool or self.jobs == 1:
+            yield self
+            return
+        with ThreadPoolExecutor(self.jobs) as pool:
+            yield dataclasses.replace(self, pool=pool)
+
     def map(self, work: Callable[[Task, "Search"], Result], tasks: Sequence[Task]) -> list[Result]:
         """Do some tasks on up to `jobs` threads, which kernels run on without the GIL.
 
@@ -104,19 +115,17 @@ class Search:
         if len(tasks) == 1:
             return [work(tasks[0], self)]
         clock, jobs = self.clock.share(1), max(1, self.jobs // max(1, len(tasks)))
+        # A task that waited for threads of the same pool could wait for ever.
         searches = [
-            dataclasses.replace(self, rng=rng, clock=clock, tally=Tally(), jobs=jobs)
+            dataclasses.replace(self, rng=rng, clock=clock, tally=Tally(), jobs=jobs, pool=None)
             for rng in self.rng.spawn(len(tasks))
         ]
-        if self.jobs == 1:
-            results = list(map(work, tasks, searches))
-        else:
-            with ThreadPoolExecutor(self.jobs) as pool:
-                try:
-                    results = list(pool.map(work, tasks, searches))
-                except BaseException:
-                    clock.interrupted = True  # or leaving the pool would wait for the other tasks
-                    raise
+        with self.keeping_threads() as kept:
+            try:
+                results = list((kept.pool.map if kept.pool else map)(work, tasks, searches))
+            except BaseException:
+                clock.interrupted = True  # or leaving the pool would wait for the other tasks
+                raise
         self.tally.iterations += sum(search.tally.iterations for search in searches)
         self.tally.breakdowns += sum(search.tally.breakdowns for search in searches)
         return results

@@ -1,6 +1,7 @@
 """Large problems, time limits and threads. How long they take is for benchmarks/scaling.py."""
 
 import json
+import threading
 import tracemalloc
 
 import networkx as nx
@@ -152,3 +153,14 @@ def test_tasks_share_threads_and_one_failure_stops_the_rest():
     draws = [Search(np.random.default_rng(0), jobs=j).map(lambda _, s: s.rng.random(), range(5)) for j in (1, 3)]
     assert draws[0] == draws[1]
     assert len(set(draws[0])) == 5
+
+
+def test_kept_threads_serve_one_map_after_another_and_tasks_within_tasks():
+    def inner(_, search):
+        return search.map(lambda *_: threading.current_thread(), range(2))
+
+    with Search(np.random.default_rng(0), jobs=4).keeping_threads() as search:
+        threads = {thread for _ in range(20) for thread in search.map(lambda *_: threading.current_thread(), range(2))}
+        assert len(threads) <= 4
+        assert not threads & {thread for found in search.map(inner, range(2)) for thread in found}
+    assert not any(thread.is_alive() for thread in threads)

@@ -96,8 +96,8 @@ def solve_until(search: Search, problem: Problem, name: str, block: int | str, o
     check_solver(name, search.field, block)
     solver = find_solver(name)
     settings = validated(solver.options, options, f"solver {name}")
-    with one_thread():
-        code = bounded_code(problem, solver, settings, search, block)
+    with one_thread(), search.keeping_threads() as threaded:
+        code = bounded_code(problem, solver, settings, threaded, block)
         code.verify()
     return code
 

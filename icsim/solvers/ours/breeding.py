@@ -3,7 +3,6 @@
 This is HEAD (Moalic and Gondran, 2018), with searches that grow longer each time the two have become alike.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,6 @@ from icsim.search import Search
 Array = np.ndarray
 _MOVES_PER_VERTEX = 2  # of the first searches
 _GENERATIONS_PER_CYCLE = 10
-_WORTH_A_THREAD = 4000  # moves: starting one costs more than a shorter search saves
 _ALIKE = 0.99  # the share of the vertices that two colourings group in the same way
 _CROSSING_WORK = 3000  # for each colour
 
@@ -80,8 +78,7 @@ class Breeder:
                 search.tally.iterations += 1
             return Colouring(colours, cost), spent
 
-        search = self._search if self._moves >= _WORTH_A_THREAD else replace(self._search, jobs=1)
-        results = search.map(improve, starts)
+        results = self._search.map(improve, starts)
         self._work -= sum(spent for _, spent in results)
         return [colouring for colouring, _ in results]
 

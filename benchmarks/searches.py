@@ -3,6 +3,7 @@
 Usage: python benchmarks/searches.py [--times K] [SOLVER...]
 
 Both go the way of `icsim.solve`, with its lower bound and its final checks. K multiplies the number of graphs.
+A pair of figures is NumPy's and then the kernels'.
 """
 
 import argparse
@@ -29,9 +30,9 @@ class Case(NamedTuple):
     graphs: int
 
 
+KERNELS = ("exact", "fast")
 CASES = [
-    Case("ap", "gnp", 100, 0.2, 8),
-    *(Case("ap", "gnp", 100, p, 2) for p in (0.4, 0.6, 0.8)),
+    *(Case("ap", "gnp", 100, p, graphs) for p, graphs in ((0.2, 40), (0.4, 20), (0.6, 3), (0.8, 2))),
     Case("ap", "gnp", 30, 0.2, 100),  # enough graphs to compare mean lengths closely
     Case("dirap", "gnp", 100, 0.2, 2),
     Case("svdap", "gnp", 20, 0.2, 4),
@@ -54,17 +55,18 @@ def rows(cases: list[Case], times: int) -> Iterator[list[object]]:
         problems = [graph_of(Point(model, {"n": n, "p": p}), 0, trial) for trial in range(graphs * times)]
         for seed, problem in enumerate(problems):
             solved(solver, "fast", problem, seed)  # compiles and imports whatever these graphs need
-        plain, fast = (
-            np.mean([solved(solver, kernel, problem, seed) for seed, problem in enumerate(problems)], axis=0)
-            for kernel in ("exact", "fast")
-        )
+        # In turns, so that a slow spell of the machine falls on both.
+        runs = np.array([[solved(solver, k, problem, seed) for k in KERNELS] for seed, problem in enumerate(problems)])
+        (plain, fast), gaps = runs.mean(axis=0), runs[:, 1, 0] - runs[:, 0, 0]
         yield [
             f"`{solver}`",
             f"{len(problems)} {model}, n={n}, p={p}",
             f"{plain[0]:.2f} / {fast[0]:.2f}",
+            f"{gaps.mean():+.2f} ± {gaps.std(ddof=1) / np.sqrt(len(gaps)):.2f}",
             f"{plain[2]:,.0f} / {fast[2]:,.0f}",
             f"{plain[1]:.3g} / {fast[1]:.3g}",
             f"{plain[1] / fast[1]:.0f}",
+            f"{plain[1] / plain[2] / (fast[1] / fast[2]):.0f}",
         ]
 
 
@@ -74,5 +76,5 @@ if __name__ == "__main__":
     parser.add_argument("--times", type=int, default=1)
     arguments = parser.parse_args()
     chosen = [case for case in CASES if case.solver in (arguments.solvers or [case.solver])]
-    header = ["Solver", "Graphs", "Length, NumPy / fast", "Steps, NumPy / fast", "Seconds, NumPy / fast", "Ratio"]
+    header = ["Solver", "Graphs", "Length", "Difference", "Steps", "Seconds", "Ratio", "Ratio for a step"]
     table(header, rows(chosen, arguments.times))

@@ -8,6 +8,7 @@ from oracles import cycle, random_digraph, random_graph
 from icsim import Problem
 from icsim.experiments.plan import Cell, Entry, Point
 from icsim.experiments.trial import graph_of, run_trial
+from icsim.kernels.gauss_newton import damped_step
 from icsim.kernels.leaps import LENGTHS, ladder
 from icsim.kernels.least_squares import Alternator
 from icsim.search import Clock, Search
@@ -211,17 +212,33 @@ def test_a_tighter_epsilon_is_met():
     assert 0 < np.linalg.norm(np.where(has, 0, code.decoder @ code.encoder - np.eye(30)), 2) <= 1e-6
 
 
-@pytest.mark.parametrize("p", [0.2, 0.8])
-def test_alternation_solves_each_rows_ridge_regression(p):
-    free, target, start = random_digraph(12, p, 0), np.eye(12, dtype=bool), np.random.default_rng(0).random((12, 4))
+@pytest.mark.parametrize("p", [0.2, 0.5, 0.8])
+@pytest.mark.parametrize(("m", "n", "rank"), [(12, 12, 4), (21, 9, 3), (10, 27, 9)])
+def test_alternation_solves_each_rows_ridge_regression(p, m, n, rank):
+    rng = np.random.default_rng(0)
+    target, start = rng.integers(n, size=(m, 1)) == np.arange(n), rng.random((m, rank))
+    free = (rng.random((m, n)) < p) & ~target
 
-    def fit(fixed, basis):
-        systems = ((basis[row].T @ basis[row] + 0.1 * np.eye(4), basis[i]) for i, row in enumerate(fixed))
-        return np.array([np.linalg.solve(*system) for system in systems])
+    def fit(fixed, ones, basis):
+        normals = [basis[row].T @ basis[row] + 0.1 * np.eye(rank) for row in fixed]
+        return np.array([np.linalg.solve(normal, row @ basis) for normal, row in zip(normals, ones, strict=True)])
 
     left, right, _ = Alternator(free, target).fitted(start, np.array([0.1]))
-    assert right == pytest.approx(fit(~free.T, start))
-    assert left == pytest.approx(fit(~free, right))
+    assert right == pytest.approx(fit(~free.T, target.T, start))
+    assert left == pytest.approx(fit(~free, target, right))
+
+
+@pytest.mark.parametrize(("m", "n", "rank"), [(8, 8, 3), (13, 10, 2), (11, 19, 9)])
+def test_a_damped_step_solves_the_linearised_problem(m, n, rank):
+    rng, damping = np.random.default_rng(0), 0.3
+    fixed = (rng.random((m, n)) < 0.7).astype(float)
+    misfit = rng.standard_normal((m, n)) * fixed
+    left, right = (np.linalg.qr(rng.standard_normal((size, rank)))[0] for size in (m, n))
+    jacobian = fixed.reshape(-1, 1) * np.hstack([np.kron(np.eye(m), right), np.kron(left, np.eye(n))])
+    normal = jacobian.T @ jacobian + damping * np.eye(jacobian.shape[1])
+    expected = np.linalg.solve(normal, -jacobian.T @ misfit.ravel())
+    step = np.concatenate([half.ravel() for half in damped_step(fixed, misfit, left, right, damping, 300)])
+    assert np.linalg.norm(step - expected) < 0.05 * np.linalg.norm(expected)
 
 
 def test_refinement_certifies_a_near_code_but_not_a_limit_of_codes():

@@ -1,15 +1,17 @@
 """BLAS is held to one thread during a search, and gets its threads back."""
 
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 import scipy.linalg  # noqa: F401
-from threadpoolctl import threadpool_info
+from threadpoolctl import ThreadpoolController, threadpool_info
 
 import icsim
 from icsim.coding.code import Code
+from icsim.solvers import threads
 
 PATIENCE = 60
 
@@ -43,3 +45,16 @@ def test_overlapping_solves_keep_one_thread_until_the_last_ends(monkeypatch):
         second.result()
         assert seen == [{1}, {1}]
         assert blas_threads() == before
+
+
+def test_the_libraries_are_looked_up_again_only_after_an_import(monkeypatch):
+    lookups = []
+    with threads.one_thread():
+        monkeypatch.setattr(threads, "ThreadpoolController", lambda: lookups.append(1) or ThreadpoolController())
+    for _ in range(2):
+        threads.one_thread().close()
+    before = len(lookups)
+    monkeypatch.setitem(sys.modules, "a_module_with_its_own_blas", sys)
+    for _ in range(2):
+        threads.one_thread().close()
+    assert len(lookups) == before + 1

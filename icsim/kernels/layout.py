@@ -22,7 +22,7 @@ def _round_up(count: int, multiple: int) -> int:
 
 
 def padded(*shape: int) -> np.ndarray:
-    """A matrix of zeros in double precision, or a stack of them, for `products.product`, which reads eight at a time."""
+    """A matrix of zeros in double precision, or a stack of them, for `products.product`, which reads in eights."""
     return aligned((*shape[:-2], _round_up(shape[-2], 8), _round_up(shape[-1], 8)), np.float64)
 
 

@@ -9,7 +9,7 @@ from icsim.kernels.jit import lean_helper
 from icsim.kernels.simd import Vector, add, fma, item, load, put, store, subtract, times, zeros
 
 LANES = 8
-_SMALLEST_PIVOT = 1e-14
+SMALLEST_PIVOT = 1e-14
 
 
 @lean_helper
@@ -39,7 +39,7 @@ def solve_batch(systems: np.ndarray, size: int) -> None:
         pivot = j * stride + j * LANES
         store(_eliminated(zero, systems, j * stride, j * stride, j), systems, pivot)
         for lane in range(LANES):
-            put(systems, pivot + lane, 1 / np.sqrt(max(item(systems, pivot + lane), _SMALLEST_PIVOT)))
+            put(systems, pivot + lane, 1 / np.sqrt(max(item(systems, pivot + lane), SMALLEST_PIVOT)))
         reciprocal = load(zero, systems, pivot)
         for i in range(j + 1, size + 1):
             value = _eliminated(zero, systems, i * stride, j * stride, j)

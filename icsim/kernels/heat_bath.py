@@ -20,6 +20,7 @@ from icsim.kernels.harvest import (
 )
 from icsim.kernels.jit import kernel, lean_helper
 from icsim.kernels.simd import (
+    WORD_SHIFT,
     both_bits,
     count_of_ones,
     differing_bits,
@@ -37,7 +38,7 @@ from icsim.kernels.simd import (
 Array = np.ndarray
 _LONGEST = 16
 _WIDTH = 16  # vertices that are screened at once
-_WORD = 64
+_WORD = 1 << WORD_SHIFT
 _STEP_COST, _LABEL_COST = 3, 2  # where screening one register costs one
 
 

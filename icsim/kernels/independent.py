@@ -3,10 +3,9 @@
 import numpy as np
 
 from icsim.kernels.jit import kernel, lean_helper
-from icsim.kernels.simd import count_of_ones, item, put
+from icsim.kernels.simd import WORD_SHIFT, item, put, trailing_zeros
 
 Array = np.ndarray
-_WORD_SHIFT = 6  # 64 bits
 
 
 @lean_helper
@@ -30,9 +29,8 @@ def _branches(neighbours: Array, sets: Array, depth: int, spare: int, vertices: 
         for word in range(first, width):
             bits, taken = item(sets, may_join + word), 0
             while bits:
-                lowest = bits & -bits
-                vertex = (word << _WORD_SHIFT) + count_of_ones(lowest - 1)
-                taken |= lowest
+                vertex = (word << WORD_SHIFT) + trailing_zeros(bits)
+                taken |= bits & -bits
                 bits &= item(neighbours, vertex * width + word)
                 for later in range(word + 1, width):
                     put(sets, may_join + later, item(sets, may_join + later) & item(neighbours, vertex * width + later))
@@ -66,8 +64,8 @@ def largest_independent(neighbours: Array, sets: Array, lists: Array, known: int
         vertex = item(vertices, depth * n + branch)
         put(rest, waiting + depth, branch)
         put(rest, chosen + depth, vertex)
-        at = depth * width + (vertex >> _WORD_SHIFT)
-        put(sets, at, item(sets, at) ^ 1 << (vertex & (1 << _WORD_SHIFT) - 1))
+        at = depth * width + (vertex >> WORD_SHIFT)
+        put(sets, at, item(sets, at) ^ 1 << (vertex & (1 << WORD_SHIFT) - 1))
         for word in range(width):
             spared = item(sets, depth * width + word) & ~item(neighbours, vertex * width + word)
             put(sets, (depth + 1) * width + word, spared)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from icsim.kernels.cholesky import LANES, solve_batch
+from icsim.kernels.cholesky import LANES, SMALLEST_PIVOT, solve_batch
 from icsim.kernels.jit import kernel, lean_helper
 from icsim.kernels.layout import aligned, padded, padded_copy
 from icsim.kernels.products import product, transpose
@@ -12,7 +12,6 @@ from icsim.kernels.simd import add, fma, item, load, put, repeated, splat, store
 
 Array = np.ndarray
 Span = tuple[int, int]  # the start and the length of a part of `chosen`
-_SMALLEST_PIVOT = 1e-14
 _ROW, _BY_FREE, _FIRST, _SIZE, _FIRST_ONE, _ONES = range(6)  # the columns of `_Side.rows`
 
 
@@ -99,7 +98,7 @@ def _eliminate(normal: Array, inverse: Array, rank: int, ridge: float) -> None:
         _clear(inverse, i)
         put(inverse, i * width + i, 1)
     for i in range(rank):
-        scale = repeated(zero, 1 / np.sqrt(max(item(normal, i * width + i) + ridge, _SMALLEST_PIVOT)))
+        scale = repeated(zero, 1 / np.sqrt(max(item(normal, i * width + i) + ridge, SMALLEST_PIVOT)))
         for k in range(i * width, (i + 1) * width, LANES):
             store(times(scale, load(zero, normal, k)), normal, k)
             store(times(scale, load(zero, inverse, k)), inverse, k)

@@ -3,17 +3,16 @@
 import numpy as np
 
 from icsim.kernels.jit import kernel, lean_helper
-from icsim.kernels.simd import count_of_ones, item, put
+from icsim.kernels.simd import WORD_SHIFT, count_of_ones, item, put
 
 Array = np.ndarray
-_WORD_SHIFT = 6  # 64 bits
 
 
 @lean_helper
 def _flip(inside: Array, bits: Array, vertex: int, flips: bool) -> None:
-    word = vertex >> _WORD_SHIFT
+    word = vertex >> WORD_SHIFT
     put(inside, vertex, item(inside, vertex) != flips)
-    put(bits, word, item(bits, word) ^ np.int64(flips) << vertex - (word << _WORD_SHIFT))
+    put(bits, word, item(bits, word) ^ np.int64(flips) << vertex - (word << WORD_SHIFT))
 
 
 @kernel

@@ -20,6 +20,7 @@ from numba.extending import models, register_model
 Vector = Any  # a register inside compiled code
 intrinsic: Any = _intrinsic  # callers omit the typing context, which numba's annotations do not know
 trailing_zeros: Any = unsafe.trailing_zeros
+WORD_SHIFT = 6  # bit k of a row of bits is in its 64-bit word k >> WORD_SHIFT
 _INDEX = ir.IntType(32)
 _PART = 16
 

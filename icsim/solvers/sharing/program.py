@@ -34,12 +34,18 @@ class Column(NamedTuple):
         return self.length, self.messages.astype(np.int64, copy=False).tobytes()
 
 
+def _end_to_end(columns: Sequence[Column]) -> tuple[Array, Array]:
+    """All the columns' messages in one array, and where each column's start."""
+    starts = np.cumsum([0, *(len(column.messages) for column in columns[:-1])])
+    return np.concatenate([column.messages for column in columns]), starts
+
+
 def worth_of(columns: Sequence[Column], prices: Array) -> Array:
     """What each column's messages are worth, for each of its transmissions. Above one, it gains."""
     if not columns:
         return np.zeros(0)
-    firsts = np.cumsum([0, *(len(column.messages) for column in columns[:-1])])
-    totals = np.add.reduceat(prices[np.concatenate([column.messages for column in columns])], firsts)
+    messages, starts = _end_to_end(columns)
+    totals = np.add.reduceat(prices[messages], starts)
     return totals / np.array([column.length for column in columns])
 
 
@@ -64,8 +70,7 @@ class Program:
         keyed = {key: column for column in columns if (key := column.key) not in self._known}
         new = list(keyed.values())
         if new:
-            rows = np.concatenate([column.messages for column in new]).astype(np.int32)
-            starts = np.cumsum([0, *(len(column.messages) for column in new[:-1])]).astype(np.int32)
+            rows, starts = (part.astype(np.int32) for part in _end_to_end(new))
             costs = np.array([column.length for column in new], float)
             lower, upper = np.zeros(len(new)), np.full(len(new), highspy.kHighsInf)
             self._highs.addCols(len(new), costs, lower, upper, len(rows), starts, rows, np.ones(len(rows)))

@@ -25,8 +25,8 @@ from icsim.solvers.options import EffortOptions
 from icsim.solvers.packing import interlinked_cycles, set_packing
 from icsim.solvers.pieces import assemble, cover_pieces
 from icsim.solvers.presolve import contraction, twins
-from icsim.solvers.rank_minimization import descent, neighbourhoods
-from icsim.solvers.rank_minimization.regularized_als import SMALL
+from icsim.solvers.rank_descent import descent, neighbourhoods
+from icsim.solvers.rank_descent.regularized_als import SMALL
 from icsim.solvers.senders import conform
 from icsim.solvers.stage import Incumbent, Stage, run_stages
 

@@ -17,7 +17,7 @@ from icsim.solvers.local_search import columns
 from icsim.solvers.options import EffortOptions
 from icsim.solvers.packing.interlinked_cycles import worth_their_price
 from icsim.solvers.pieces import cover_pieces
-from icsim.solvers.rank_minimization.descent import find_code
+from icsim.solvers.rank_descent.descent import find_code
 from icsim.solvers.registry import SOLVERS
 from icsim.solvers.stage import Incumbent
 

@@ -12,9 +12,9 @@ from icsim.coding.solution import Solution
 from icsim.coding.structure import split_messages
 from icsim.search import Search
 from icsim.solvers import pruning
-from icsim.solvers.rank_minimization import descent, rationalize
-from icsim.solvers.rank_minimization.generic_subspaces import draw_subspaces
-from icsim.solvers.rank_minimization.regularized_als import RegularizedAls
+from icsim.solvers.rank_descent import descent, rationalize
+from icsim.solvers.rank_descent.generic_subspaces import draw_subspaces
+from icsim.solvers.rank_descent.regularized_als import RegularizedAls
 
 # Receivers as (wanted, interfering): six messages on which Ingleton's inequality matters, after Sun and Jafar.
 ALIGNED = [

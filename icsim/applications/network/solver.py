@@ -26,8 +26,8 @@ from icsim.fields.towers import largest_degree
 from icsim.search import Search
 from icsim.solvers.api import checked_block, new_search
 from icsim.solvers.exact import minrank
-from icsim.solvers.rank_minimization.descent import make_exact
-from icsim.solvers.rank_minimization.regularized_als import RegularizedAls
+from icsim.solvers.rank_descent.descent import make_exact
+from icsim.solvers.rank_descent.regularized_als import RegularizedAls
 from icsim.solvers.threads import one_thread
 
 _ALS_WORK = 5e9

@@ -1,1 +1,1 @@
-"""Numerical searches for a fitting matrix of low rank, and the steps that make one exact."""
+"""The paper's searches for a fitting matrix of low rank, and the refinement that certifies one."""

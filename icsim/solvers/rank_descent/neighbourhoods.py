@@ -7,8 +7,8 @@ from icsim.coding.pieces import Piece, piece_for, total_length
 from icsim.coding.problem import Problem
 from icsim.search import Budget, Search
 from icsim.solvers.pieces import restrict
-from icsim.solvers.rank_minimization.descent import WORK, find_code
-from icsim.solvers.rank_minimization.regularized_als import SMALL
+from icsim.solvers.rank_descent.descent import WORK, find_code
+from icsim.solvers.rank_descent.regularized_als import SMALL
 from icsim.solvers.stage import Incumbent
 
 _NEIGHBOURHOOD = 16  # receivers

@@ -16,7 +16,7 @@ from icsim.coding.solution import Solution
 from icsim.coding.structure import classes
 from icsim.fields import Field
 from icsim.search import Budget, Search
-from icsim.solvers.rank_minimization.rationalize import exact_code
+from icsim.solvers.rank_descent.rationalize import exact_code
 
 Array = np.ndarray
 

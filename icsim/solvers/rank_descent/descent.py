@@ -10,9 +10,9 @@ from icsim.coding.problem import Problem
 from icsim.coding.solution import Solution
 from icsim.coding.structure import split_messages
 from icsim.search import Budget, Search
-from icsim.solvers.rank_minimization.generic_subspaces import draw_subspaces, has_wide_subspaces
-from icsim.solvers.rank_minimization.rationalize import rationalize
-from icsim.solvers.rank_minimization.regularized_als import SMALL, RegularizedAls, sweep_cost
+from icsim.solvers.rank_descent.generic_subspaces import draw_subspaces, has_wide_subspaces
+from icsim.solvers.rank_descent.rationalize import rationalize
+from icsim.solvers.rank_descent.regularized_als import SMALL, RegularizedAls, sweep_cost
 from icsim.solvers.stage import Incumbent
 
 WORK = 1.1e9

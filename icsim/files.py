@@ -234,9 +234,3 @@ def _sync_folder(folder: Path) -> None:
             os.fsync(descriptor)
         finally:
             os.close(descriptor)
-
-
-def as_cell(text: str) -> str:
-    """Text for one CSV cell: on one line, and never taken for a formula by a spreadsheet."""
-    line = " ".join("".join(char if char.isprintable() else " " for char in text).split())
-    return "'" + line if line.startswith(("=", "+", "-", "@")) else line

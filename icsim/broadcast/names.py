@@ -114,7 +114,7 @@ def _entries(folder: Path) -> list[str]:
 
 def _may_spell(problem_file: Path, name: str) -> bool:
     """Only YAML and JSON show which spaces belong to a name."""
-    from icsim.formats.documents import read_document
+    from icsim.formats.documents.parsing import read_document
 
     try:
         document = read_document(problem_file, as_text=True)

@@ -13,15 +13,15 @@ from icsim.formats.arrays.matlab import is_plain_text, load_mat
 from icsim.formats.arrays.matrix_market import load_matrix_market
 from icsim.formats.arrays.numpy_files import as_dense, load_npy, load_npz
 from icsim.formats.arrays.spreadsheets import load_sheet
-from icsim.formats.documents import MAX_YAML_BYTES, parse_document
-from icsim.formats.matrices import check_shape
+from icsim.formats.building.matrices import check_shape
+from icsim.formats.cells.literals import literal_table, without_prompts
+from icsim.formats.cells.splitting import split_table
+from icsim.formats.cells.table import Row, Table, counts_up, is_number, table_of
+from icsim.formats.documents.parsing import MAX_YAML_BYTES, parse_document
 from icsim.formats.recognition import recognise
 from icsim.formats.source import Source
 from icsim.formats.stored.decimals import read_decimal
 from icsim.formats.stored.values import matrix_from
-from icsim.formats.tables.literals import literal_table, without_prompts
-from icsim.formats.tables.splitting import split_table
-from icsim.formats.tables.table import Row, Table, counts_up, is_number, table_of
 
 VARIABLE = "encoder"  # which is taken from a file of several matrices
 _ARRAYS: dict[str, Callable[[Source], Any]] = {

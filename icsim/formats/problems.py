@@ -16,8 +16,9 @@ from icsim.formats.arrays import numpy_files
 from icsim.formats.arrays.matlab import read_mat
 from icsim.formats.arrays.matrix_market import read_matrix_market
 from icsim.formats.arrays.spreadsheets import read_xlsx
-from icsim.formats.documents import MAX_YAML_BYTES, check_meant_for, parse_document
-from icsim.formats.graphs import documents, graph6, markup
+from icsim.formats.documents.parsing import MAX_YAML_BYTES, check_meant_for, parse_document
+from icsim.formats.documents.reading import read_json, read_yaml
+from icsim.formats.graphs import graph6, markup
 from icsim.formats.graphs.dimacs import read_dimacs
 from icsim.formats.graphs.dot import read_dot
 from icsim.formats.graphs.gml import read_gml
@@ -53,8 +54,8 @@ def _read_plain_table(source: Source) -> Reading:
 _READERS: dict[str, Callable[[Source], Reading]] = {
     "table": _read_plain_table,
     "notation": read_text_table,
-    "yaml": documents.read_yaml,
-    "json": documents.read_json,
+    "yaml": read_yaml,
+    "json": read_json,
     "dimacs": read_dimacs,
     "graph6": graph6.read_one_graph,
     "graphml": markup.read_graphml,

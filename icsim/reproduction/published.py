@@ -10,7 +10,8 @@ import pandas as pd
 
 from icsim.errors import InputError
 from icsim.experiments.analysis.summary import Summary
-from icsim.files import as_cell, write_atomically
+from icsim.files import write_atomically
+from icsim.formats.escapes import as_cell
 from icsim.reproduction.findings import COLUMNS, Finding, verdict
 from icsim.reproduction.headline import differences
 

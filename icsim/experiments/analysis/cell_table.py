@@ -11,7 +11,7 @@ from icsim.experiments.analysis.estimates import Estimate
 from icsim.experiments.config.loading import Config
 from icsim.experiments.plan import Point, value_text
 from icsim.experiments.store.rows import MEASURES
-from icsim.files import as_cell
+from icsim.formats.escapes import as_cell
 from icsim.solvers.value import CODE
 
 MEANS = (*(name for name in MEASURES if name != "breakdowns"), "gap", "optimal")

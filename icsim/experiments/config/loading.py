@@ -18,7 +18,7 @@ from icsim.experiments.models.registry import MODELS
 from icsim.experiments.plan import FILES, Cell, Entry, Point, Shard, digest
 from icsim.experiments.run.precision import Precision
 from icsim.files import MEGABYTE, about
-from icsim.formats.documents import MAX_DEPTH, check_meant_for, read_document
+from icsim.formats.documents.parsing import MAX_DEPTH, check_meant_for, read_document
 from icsim.schema import validated
 from icsim.solvers.plugins.functions import Own
 

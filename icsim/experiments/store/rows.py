@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from icsim.experiments.plan import Cell, Entry, Point
-from icsim.files import as_cell
+from icsim.formats.escapes import as_cell
 from icsim.solvers.value import CODE
 
 FORMAT = 3

@@ -10,7 +10,7 @@ from icsim.errors import InputError
 from icsim.files import parsing
 from icsim.formats.arrays.matlab_elements import HEADER_BYTES, check_elements, without_objects
 from icsim.formats.arrays.numpy_files import check_array, chosen_matrix, read_array
-from icsim.formats.matrices import check_shape
+from icsim.formats.building.matrices import check_shape
 from icsim.formats.source import Reading, Source
 from icsim.formats.tables.layouts import read_text_table
 

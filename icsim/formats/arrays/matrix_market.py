@@ -9,7 +9,7 @@ import numpy as np
 from icsim.errors import InputError
 from icsim.files import parsing
 from icsim.formats.arrays.numpy_files import read_array
-from icsim.formats.matrices import NAN, check_shape, read_symbols
+from icsim.formats.building.matrices import NAN, check_shape, read_symbols
 from icsim.formats.source import Reading, Source
 
 BANNER = re.compile(r"\s*%+[ \t]*MatrixMarket\b(.*)", re.IGNORECASE)

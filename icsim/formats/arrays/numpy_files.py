@@ -9,11 +9,11 @@ import numpy as np
 
 from icsim.errors import InputError
 from icsim.files import MAX_BYTES, check_length, parsing
-from icsim.formats.matrices import check_shape, read_symbols, symbols_of
+from icsim.formats.building.matrices import check_shape, read_symbols, symbols_of
+from icsim.formats.cells.table import table_of
 from icsim.formats.names import MATRIX_LAYOUTS
 from icsim.formats.source import Reading, Source
 from icsim.formats.tables.layouts import read_table
-from icsim.formats.tables.table import table_of
 
 _MAX_EDGE_COLUMNS = 8
 

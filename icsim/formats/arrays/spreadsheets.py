@@ -7,9 +7,9 @@ from zipfile import ZipFile
 from icsim.errors import InputError
 from icsim.files import parsing
 from icsim.formats.arrays.numpy_files import open_archive
+from icsim.formats.cells.table import cell_of, table_of
 from icsim.formats.source import Reading, Source, missing_library
 from icsim.formats.tables.layouts import read_table, read_text_table
-from icsim.formats.tables.table import cell_of, table_of
 
 MAX_CELLS = 25_000_000  # up to a sheet's last cell, for all of which calamine takes memory
 _CELL = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Za-z]+)([0-9]+)""")

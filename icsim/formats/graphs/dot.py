@@ -10,7 +10,7 @@ from typing import Any
 
 from icsim.errors import InputError, brief
 from icsim.files import MEGABYTE, parsing
-from icsim.formats.links import Links, labelled
+from icsim.formats.building.links import Links, labelled
 from icsim.formats.source import Reading, Source, missing_library
 
 MAX_DOT_BYTES = 4 * MEGABYTE  # pydot reads some tens of kilobytes a second

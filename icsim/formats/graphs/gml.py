@@ -5,8 +5,8 @@ import re
 from icsim.coding.problem import check_size
 from icsim.errors import InputError, brief
 from icsim.files import parsing
+from icsim.formats.building.links import Links, labelled
 from icsim.formats.graphs.markup import MAX_MARKUP_BYTES
-from icsim.formats.links import Links, labelled
 from icsim.formats.source import Reading, Source
 
 _TOKEN = re.compile(r'"[^"]*"|#.*|[\[\]]|[^\s\[\]"]+')

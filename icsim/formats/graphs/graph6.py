@@ -9,7 +9,7 @@ import numpy as np
 from icsim.coding.problem import Problem, as_problem, check_size
 from icsim.errors import InputError
 from icsim.files import about, parsing
-from icsim.formats.links import check_direction
+from icsim.formats.building.links import check_direction
 from icsim.formats.source import Reading, Source
 
 HEADER = re.compile(r">>(graph6|digraph6|sparse6)<<")

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 
 from icsim.errors import InputError, brief
 from icsim.files import MEGABYTE
-from icsim.formats.links import Links, labelled
+from icsim.formats.building.links import Links, labelled
 from icsim.formats.source import Reading, Source
 
 MAX_MARKUP_BYTES = 64 * MEGABYTE  # a parsed document takes many times its file's size

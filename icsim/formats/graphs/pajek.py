@@ -5,10 +5,10 @@ import re
 from icsim.coding.problem import check_size
 from icsim.errors import InputError, brief
 from icsim.files import about
-from icsim.formats.links import Links, labelled
+from icsim.formats.building.links import Links, labelled
+from icsim.formats.cells.splitting import numbered_lines
+from icsim.formats.cells.table import is_whole, value_of
 from icsim.formats.source import Reading, Source
-from icsim.formats.tables.splitting import numbered_lines
-from icsim.formats.tables.table import is_whole, value_of
 
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _LINKS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")

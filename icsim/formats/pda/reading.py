@@ -3,13 +3,13 @@
 import numpy as np
 
 from icsim.errors import InputError, brief
-from icsim.formats import matrices
-from icsim.formats.links import row_by_row
+from icsim.formats.building import matrices
+from icsim.formats.building.links import row_by_row
+from icsim.formats.cells.table import Row, Table, counts_up, value_of
 from icsim.formats.names import PDA
 from icsim.formats.pda.array import EMPTY, STAR, Pda, PdaProblem
 from icsim.formats.source import Reading, Source
-from icsim.formats.tables.grids import BLANK, CROSS, symbol
-from icsim.formats.tables.table import Row, Table, counts_up, value_of
+from icsim.formats.tables.matrix import BLANK, CROSS, symbol
 
 MAX_CELLS = 1_000_000
 _MAX_NUMBER = 10**15  # up to which a float holds every whole number

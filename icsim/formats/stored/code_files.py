@@ -8,7 +8,7 @@ from typing import Any
 from icsim.errors import InputError, brief, whole_number
 from icsim.fields import Field, find_field
 from icsim.files import MEGABYTE, about, read_bytes, suffix_of, text_of, write_atomically
-from icsim.formats.documents import parse_json
+from icsim.formats.documents.parsing import parse_json
 from icsim.formats.stored.decimals import read_decimal
 from icsim.formats.stored.values import matrix_from
 

@@ -1,1 +1,1 @@
-"""Tables, as people type, paste and export them: matrices, edge lists and adjacency lists."""
+"""What a table's cells mean: a matrix, edges, adjacency lists or receivers. `layouts` is the way in."""

@@ -2,7 +2,7 @@
 
 import re
 
-from icsim.formats.tables.table import Quoted, Row, Table, is_whole
+from icsim.formats.cells.table import Quoted, Row, Table, is_whole
 
 _MARKS = re.compile(r"[,;|]")
 _WITH_DECIMAL_COMMA = re.compile(r"\d+,0+")

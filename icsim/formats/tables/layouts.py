@@ -6,29 +6,30 @@ from collections.abc import Callable
 import numpy as np
 
 from icsim.errors import InputError
-from icsim.formats.graphs.metis import read_metis
-from icsim.formats.links import IF_HALF, in_order, row_by_row
+from icsim.formats.building.links import IF_HALF, in_order, row_by_row
+from icsim.formats.cells.literals import literal_table, without_prompts
+from icsim.formats.cells.splitting import split_table
+from icsim.formats.cells.table import Row, Table, row_of, table_of
 from icsim.formats.names import EDGE_LAYOUTS, MATRIX_LAYOUTS, PDA
 from icsim.formats.notation import is_notation, parse_receivers
 from icsim.formats.pda.reading import read_pda
 from icsim.formats.source import Reading, Source
-from icsim.formats.tables import lists
+from icsim.formats.tables import adjacency_lists
 from icsim.formats.tables.cell_lists import spread_lists
-from icsim.formats.tables.edges import read_edges
-from icsim.formats.tables.grids import PACKED, read_matrix
-from icsim.formats.tables.literals import literal_table, without_prompts
-from icsim.formats.tables.pairs import is_sparse_display, read_sparse_display, with_pairs_split
+from icsim.formats.tables.detection import layout_of
+from icsim.formats.tables.edge_lists.pairs import with_pairs_split
+from icsim.formats.tables.edge_lists.reading import read_edges
+from icsim.formats.tables.matrix import PACKED, read_matrix
+from icsim.formats.tables.metis import read_metis
 from icsim.formats.tables.receiver_rows import read_receiver_rows
-from icsim.formats.tables.shapes import layout_of
-from icsim.formats.tables.splitting import split_table
-from icsim.formats.tables.table import Row, Table, row_of, table_of
+from icsim.formats.tables.sparse_display import is_sparse_display, read_sparse_display
 
 _READERS: dict[str, Callable[[Source, Table], Reading]] = {
     **dict.fromkeys(MATRIX_LAYOUTS, read_matrix),
     **dict.fromkeys(EDGE_LAYOUTS, lambda source, table: read_edges(source, with_pairs_split(table))),
-    "adjlist": lists.read_adjacency_lists,
-    "multiline": lists.read_multiline,
-    "neighbours": lists.read_neighbours,
+    "adjlist": adjacency_lists.read_adjacency_lists,
+    "multiline": adjacency_lists.read_multiline,
+    "neighbours": adjacency_lists.read_neighbours,
     PDA: read_pda,
 }
 
@@ -56,12 +57,12 @@ def _read_notation(source: Source, text: str) -> Reading:
 
 def read_table(source: Source, table: Table, suggested: str | None = None) -> Reading:
     """The problem of a table, in the layout that the caller gave or else that its cells show."""
-    if source.layout in (None, "neighbours") and lists.has_empty_lists(table):
-        return lists.read_neighbours(source, table)
+    if source.layout in (None, "neighbours") and adjacency_lists.has_empty_lists(table):
+        return adjacency_lists.read_neighbours(source, table)
     if not table.head:
         raise InputError("the file holds no data; check that it was saved")
     if source.layout in (None, *MATRIX_LAYOUTS):
-        table = lists.matrix_with_colons(table) or table
+        table = adjacency_lists.matrix_with_colons(table) or table
     if (source.layout or suggested) not in EDGE_LAYOUTS and _is_one_line_matrix(table):
         table = table_of([list(word) for word in table.head[0].cells])
     elif source.layout in (None, *MATRIX_LAYOUTS) and _has_named_packed_rows(table):
@@ -70,7 +71,7 @@ def read_table(source: Source, table: Table, suggested: str | None = None) -> Re
     if not source.layout and (reading := read_receiver_rows(source, table)):
         return reading
     if source.layout in (None, "adjlist") and (spread := spread_lists(table)):
-        return lists.read_adjacency_lists(source, spread)
+        return adjacency_lists.read_adjacency_lists(source, spread)
     if not source.layout and is_sparse_display(table):
         return read_sparse_display(source, table)
     return _READERS[source.layout or layout_of(source, table, suggested)](source, table)

@@ -4,11 +4,11 @@ import re
 
 from icsim.coding.problem import check_size
 from icsim.errors import brief
-from icsim.formats.links import row_by_row
-from icsim.formats.receivers import HAS, WANTS, is_nothing, receivers_problem
+from icsim.formats.building.links import row_by_row
+from icsim.formats.building.receivers import HAS, WANTS, is_nothing, receivers_problem
+from icsim.formats.cells.table import DASHES, SPREADSHEET_ERROR, Row, Table
 from icsim.formats.source import Reading, Source
 from icsim.formats.tables.headings import named_ends
-from icsim.formats.tables.table import DASHES, SPREADSHEET_ERROR, Row, Table
 from icsim.formats.tables.vertex_names import spell_alike
 
 _MAX_TITLES = 10

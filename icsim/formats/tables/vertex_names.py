@@ -7,9 +7,8 @@ from decimal import Decimal
 import numpy as np
 
 from icsim.coding.problem import Problem
-from icsim.formats.links import graph, in_order
-from icsim.formats.source import Source
-from icsim.formats.tables.table import (
+from icsim.formats.building.links import graph, in_order
+from icsim.formats.cells.table import (
     ARROW,
     MISSING,
     SPREADSHEET_ERROR,
@@ -20,6 +19,7 @@ from icsim.formats.tables.table import (
     is_whole,
     value_of,
 )
+from icsim.formats.source import Source
 
 _AS_NAME = "put it in double quotes if it is a name"
 _JOINERS = re.compile(r"[\s,;|:>=&\u2013\u2014-]+")

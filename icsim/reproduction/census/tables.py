@@ -10,7 +10,7 @@ import pandas as pd
 from icsim.experiments.analysis.cell_table import numbers_text
 from icsim.experiments.analysis.tables import SHOWN_MISSES, Record, Table, table_of
 from icsim.experiments.store.rows import NO, YES
-from icsim.files import as_cell
+from icsim.formats.escapes import as_cell
 from icsim.reproduction.census.enumeration import digraph6_names
 from icsim.reproduction.census.rates import Rates
 from icsim.reproduction.census.trials import Tried

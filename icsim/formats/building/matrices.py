@@ -6,7 +6,7 @@ import numpy as np
 
 from icsim.coding.problem import Problem, check_size
 from icsim.errors import InputError, brief
-from icsim.formats.links import row_by_row
+from icsim.formats.building.links import row_by_row
 from icsim.formats.remedies import MATRIX_EXAMPLE, Misfit
 from icsim.formats.source import Reading, Source
 

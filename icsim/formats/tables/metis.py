@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from icsim.coding.problem import MAX_SIZE, check_size
-from icsim.formats.links import graph, row_by_row
+from icsim.formats.building.links import graph, row_by_row
+from icsim.formats.cells.splitting import MAX_LINE
 from icsim.formats.remedies import Misfit
 from icsim.formats.source import Reading, Source
-from icsim.formats.tables.lists import neighbour_matrix
-from icsim.formats.tables.splitting import MAX_LINE
+from icsim.formats.tables.adjacency_lists import neighbour_matrix
 
 _NUMBERS = re.compile(r"(?:[\s,;|]*+[0-9]{1,18}+(?![0-9]))*+[\s,;|]*+")
 _COMMENT = re.compile(r"[#%]|//|```")

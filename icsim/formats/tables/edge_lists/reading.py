@@ -4,17 +4,17 @@ from collections import Counter
 from collections.abc import Iterator
 
 from icsim.errors import InputError, brief
-from icsim.formats.links import Links, note_overruled
-from icsim.formats.matrices import ONE
+from icsim.formats.building.links import Links, note_overruled
+from icsim.formats.building.matrices import ONE
+from icsim.formats.cells.table import ARROWS, DASHES, MISSING, Quoted, Row, Table, is_number, value_of
 from icsim.formats.source import Reading, Source
-from icsim.formats.tables.arrows import arrow_links, check_arrow_names, has_arrow
-from icsim.formats.tables.columns import columns_of
 from icsim.formats.tables.comments import is_bipartite, stated_direction
-from icsim.formats.tables.counts import obey_stated_size
-from icsim.formats.tables.grids import symbol
+from icsim.formats.tables.edge_lists.arrows import arrow_links, check_arrow_names, has_arrow
+from icsim.formats.tables.edge_lists.columns import columns_of
+from icsim.formats.tables.edge_lists.counts import obey_stated_size
+from icsim.formats.tables.edge_lists.preamble import is_datum, preamble_of
 from icsim.formats.tables.headings import named_ends
-from icsim.formats.tables.preamble import is_datum, preamble_of
-from icsim.formats.tables.table import ARROWS, DASHES, MISSING, Quoted, Row, Table, is_number, value_of
+from icsim.formats.tables.matrix import symbol
 from icsim.formats.tables.vertex_names import check_names, named_graph
 
 

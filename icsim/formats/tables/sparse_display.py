@@ -1,17 +1,14 @@
-"""Edges that are written as one word: `1-2`, `(1, 2)`, and `(1,2) 1` as Matlab and SciPy print a sparse matrix."""
+"""A sparse matrix as Matlab, Octave and SciPy print it: `(1,2) 1` for each entry."""
 
 import re
-from functools import partial
 
 import numpy as np
 
 from icsim.errors import InputError
-from icsim.formats.matrices import NAN, check_shape, read_symbols
+from icsim.formats.building.matrices import NAN, check_shape, read_symbols
+from icsim.formats.cells.table import Table, is_number, value_of
 from icsim.formats.source import Reading, Source
-from icsim.formats.tables.table import Quoted, Row, Table, is_number, is_whole, value_of
 
-_DASHED = re.compile(r"([^\s\u2013-]+)[\u2013-]([^\s\u2013-]+)")
-_PAIR = re.compile(r"\(\s*([^\s,()]+)\s*,\s*([^\s,()]+)\s*\)")
 _ENTRY = re.compile(r"\s*\(\s*([0-9]{1,9})\s*,\s*([0-9]{1,9})\s*\)\s+(?:->\s+)?(\S+)\s*")
 _SHAPE = re.compile(
     r"shape \((\d{1,9}), (\d{1,9})\)"  # SciPy
@@ -19,28 +16,6 @@ _SHAPE = re.compile(
     r"|rows = (\d{1,9}), cols = (\d{1,9})"  # Octave
 )
 _MAX_TITLES = 4
-
-
-def with_pairs_split(table: Table) -> Table:
-    """The table with each such word as two cells, if that is how its edges are written."""
-    words = [row.cells for row in table.head if not isinstance(row.cells[0], Quoted)]
-    for pattern in (_PAIR, _DASHED):
-        pairs = [match.groups() for cells in words if (match := pattern.fullmatch(cells[0]))]
-        others = [
-            cells for cells in words[1:] if len(cells) > 1 and not (pattern.fullmatch(cells[0]) and is_number(cells[1]))
-        ]
-        lefts, rights = ({pair[side] for pair in pairs} for side in (0, 1))
-        are_vertices = pattern is _PAIR or lefts & rights or all(map(is_whole, lefts | rights))
-        is_first_edge = bool(words) and len(words[0]) > 1 and pattern.fullmatch(words[0][1])
-        if pairs and are_vertices and not others and not is_first_edge:
-            return table.changed(partial(_split, pattern=pattern))
-    return table
-
-
-def _split(row: Row, pattern: re.Pattern[str]) -> Row:
-    if row.cells and (match := pattern.fullmatch(row.cells[0])):
-        return row._replace(cells=[*match.groups(), *row.cells[1:]], span=row.span + 1)
-    return row
 
 
 def is_sparse_display(table: Table) -> bool:

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from icsim.errors import InputError, brief
-from icsim.formats.tables.splitting import numbered_lines
-from icsim.formats.tables.table import Quoted, Row, Table, is_number, row_of
+from icsim.formats.cells.splitting import numbered_lines
+from icsim.formats.cells.table import Quoted, Row, Table, is_number, row_of
 
 _COMMENT = re.compile(r"""'[^'\n]*'|"[^"\n]*"|([#%].*)""")
 # `A = np.array(`, before the bracket that opens the table.

@@ -2,9 +2,9 @@
 
 import re
 
-from icsim.formats.links import Link
+from icsim.formats.building.links import Link
+from icsim.formats.cells.table import ARROW, ARROWS, Quoted, Row, is_number
 from icsim.formats.source import Source
-from icsim.formats.tables.table import ARROW, ARROWS, Quoted, Row, is_number
 
 _PARTS = re.compile(rf'"([^"]*)"|({ARROW.pattern})|(,)|(\s+|.)')
 _ATTRIBUTES = re.compile(r"(?<=[^\s>-])(\s+\[[^\[\]]*\]|\s+\{[^{}]*\}|\s+\([-\d.]+\)|\s*:\s+[-\d.]+)$")

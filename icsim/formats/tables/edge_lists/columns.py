@@ -4,10 +4,10 @@ import re
 from typing import NamedTuple
 
 from icsim.errors import brief
+from icsim.formats.cells.table import ARROWS, DASHES, Quoted, Row, Table, counts_up, is_number, is_whole
 from icsim.formats.source import Source
+from icsim.formats.tables.edge_lists.preamble import Preamble, is_datum
 from icsim.formats.tables.headings import named_ends, twin_ends, weight_column
-from icsim.formats.tables.preamble import Preamble, is_datum
-from icsim.formats.tables.table import ARROWS, DASHES, Quoted, Row, Table, counts_up, is_number, is_whole
 
 _TYPES = {"directed": True, "undirected": False, "mutual": False, "": None}  # Gephi's column
 _TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False, "": None}

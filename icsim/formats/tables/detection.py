@@ -2,14 +2,14 @@
 
 from itertools import chain
 
-from icsim.formats.matrices import NAN, ONE, STAR, ZERO
+from icsim.formats.building.matrices import NAN, ONE, STAR, ZERO
+from icsim.formats.cells.table import ARROW, Row, Table, counts_up, is_number, is_whole, value_of
 from icsim.formats.names import LIST_LAYOUTS
 from icsim.formats.source import Source
-from icsim.formats.tables import lists
+from icsim.formats.tables import adjacency_lists
 from icsim.formats.tables.comments import is_from_konect
-from icsim.formats.tables.grids import PACKED, Frame, frame_of, share_of_symbols, symbol
 from icsim.formats.tables.headings import named_ends, stem, twin_ends
-from icsim.formats.tables.table import ARROW, Row, Table, counts_up, is_number, is_whole, value_of
+from icsim.formats.tables.matrix import PACKED, Frame, frame_of, share_of_symbols, symbol
 
 _MOSTLY = 0.75  # of its cells are symbols, if a table is a matrix with typing errors
 _EDGE_WIDTH = 3  # two names and a weight
@@ -22,15 +22,15 @@ _IF_LISTS = "if each line is a vertex and its neighbours, give --format adjlist"
 def layout_of(source: Source, table: Table, suggested: str | None) -> str:
     """A table's layout. `suggested` is the format that the file's suffix names."""
     first_cells = [cell for row in table.head[:_FIRST_ROWS] for cell in row.cells[:_EDGE_WIDTH]]
-    if lists.is_multiline(table):
+    if adjacency_lists.is_multiline(table):
         return "multiline"
-    if lists.has_colons(table):
+    if adjacency_lists.has_colons(table):
         return "adjlist"
     if is_from_konect(table.comments) or any(ARROW.search(cell) for cell in first_cells if cell[:1] != "{"):
         return "edges"
     if suggested and suggested in LIST_LAYOUTS:
         return suggested
-    if lists.is_from_networkx(table) and any(len(row.cells) > 2 for row in table.head):
+    if adjacency_lists.is_from_networkx(table) and any(len(row.cells) > 2 for row in table.head):
         return "adjlist"
     expects_edges = suggested == "edges"
     if _is_matrix(source, table, expects_edges):
@@ -175,7 +175,7 @@ def _is_neighbours(source: Source, table: Table) -> bool:
     if not table.is_nested or not all(is_whole(cell) for row in table.head for cell in row.cells):
         return False
     rows = [row.cells for row in table.all_rows()]
-    if not (found := lists.neighbour_matrix(rows)):
+    if not (found := adjacency_lists.neighbour_matrix(rows)):
         return False
     lengths = set(map(len, rows))
     if max(lengths) > _EDGE_WIDTH:

@@ -4,17 +4,17 @@ from typing import Any
 
 from icsim.errors import InputError, brief, check_keys
 from icsim.files import about
-from icsim.formats.documents import MAX_YAML_BYTES, check_meant_for, parse_document
-from icsim.formats.graphs.node_link import LINK_KEYS, node_link_part, read_node_link
-from icsim.formats.links import IF_HALF, Links, graph, row_by_row
-from icsim.formats.matrices import STAR
-from icsim.formats.receivers import adjacency_problem, is_nothing, receivers_problem
+from icsim.formats.building.links import IF_HALF, Links, graph, row_by_row
+from icsim.formats.building.matrices import STAR
+from icsim.formats.building.receivers import adjacency_problem, is_nothing, receivers_problem
+from icsim.formats.cells.table import cell_of, is_number, table_of, value_of
+from icsim.formats.documents.node_link import LINK_KEYS, node_link_part, read_node_link
+from icsim.formats.documents.parsing import MAX_YAML_BYTES, check_meant_for, parse_document
 from icsim.formats.remedies import Misfit
 from icsim.formats.source import Reading, Source
-from icsim.formats.tables.grids import symbol
 from icsim.formats.tables.headings import named_ends
 from icsim.formats.tables.layouts import read_table, read_text_table
-from icsim.formats.tables.table import cell_of, is_number, table_of, value_of
+from icsim.formats.tables.matrix import symbol
 
 
 def read_json(source: Source) -> Reading:

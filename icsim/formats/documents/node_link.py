@@ -4,10 +4,10 @@ from typing import Any
 
 from icsim.errors import InputError, brief
 from icsim.files import about
-from icsim.formats.links import Link, Links, labelled
+from icsim.formats.building.links import Link, Links, labelled
+from icsim.formats.cells.table import cell_of, is_whole
 from icsim.formats.source import Reading, Source
 from icsim.formats.tables.headings import named_ends
-from icsim.formats.tables.table import cell_of, is_whole
 
 LINK_KEYS = ("edges", "links", "arcs")
 _TRUTHS: dict[str, bool | None] = {

@@ -6,10 +6,10 @@ They are told from edges by structure. Their cells are of another kind than thos
 import re
 from dataclasses import dataclass, field
 
+from icsim.formats.cells.table import ARROW, MISSING, Row, Table, is_number, is_whole
 from icsim.formats.source import Source
-from icsim.formats.tables.counts import count_at
+from icsim.formats.tables.edge_lists.counts import count_at
 from icsim.formats.tables.headings import named_ends, stem, twin_ends
-from icsim.formats.tables.table import ARROW, MISSING, Row, Table, is_number, is_whole
 
 _MAX_TITLES = 10
 _IF_HEADER = "if it is a header, give --format edges-header"

@@ -6,7 +6,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from icsim.errors import brief
-from icsim.formats.links import WHOLE_NUMBER
+from icsim.formats.building.links import WHOLE_NUMBER
 from icsim.formats.remedies import Misfit
 
 _HEAD_ROWS, _HEAD_CELLS = 20, 50_000  # a table's head has at least this many rows and this many cells, if it can

@@ -6,8 +6,8 @@ from typing import Any
 from icsim.coding.problem import RECEIVERS, Problem, check_size
 from icsim.errors import InputError, brief, check_keys
 from icsim.files import about
-from icsim.formats.documents import check_meant_for
-from icsim.formats.tables.table import DASHES, MISSING
+from icsim.formats.cells.table import DASHES, MISSING
+from icsim.formats.documents.parsing import check_meant_for
 from icsim.formats.tables.vertex_names import spell_alike
 
 Note = Callable[[str], None]

@@ -10,10 +10,10 @@ import numpy as np
 
 from icsim.coding.problem import check_size
 from icsim.errors import InputError, brief
-from icsim.formats.matrices import NAN, ONE, STAR, ZERO, read_symbols
+from icsim.formats.building.matrices import NAN, ONE, STAR, ZERO, read_symbols
+from icsim.formats.cells.table import MISSING, Row, Table, counts_up, is_number, is_whole, row_of, value_of
 from icsim.formats.remedies import MATRIX_EXAMPLE, Misfit
 from icsim.formats.source import Reading, Source
-from icsim.formats.tables.table import MISSING, Row, Table, counts_up, is_number, is_whole, row_of, value_of
 
 # Marks whose meaning depends on the rest of the matrix.
 BLANK, CROSS = NAN + 1, NAN + 2

@@ -1,0 +1,1 @@
+"""Text into rows of cells, whatever those mean."""

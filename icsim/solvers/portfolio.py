@@ -18,8 +18,8 @@ from icsim.coding.structure import mutual_graph
 from icsim.errors import InputError
 from icsim.search import Search
 from icsim.solvers.clique_cover import tabucol
-from icsim.solvers.constructions import adjacency_shift, air, coded_caching, kronecker, partial_cliques
-from icsim.solvers.exact import minrank, null_space
+from icsim.solvers.constructions import adjacency_shift, air, coded_caching, kronecker, local_colouring, partial_cliques
+from icsim.solvers.exact import minrank, null_space, roots_of_unity
 from icsim.solvers.local_search import columns
 from icsim.solvers.options import EffortOptions
 from icsim.solvers.packing import interlinked_cycles, set_packing
@@ -33,6 +33,14 @@ from icsim.solvers.stage import Incumbent, Stage, run_stages
 _LARGE_CLIQUES = 2.5  # a mean clique size above which a cycle's saving of one cannot compete
 _HUGE_CLIQUES = 3.5
 _COLUMNS_WIN_FROM = 31  # messages, from which the search over columns is stronger than least squares
+
+
+def _is_finite(best: Incumbent, search: Search) -> bool:
+    return bool(search.arithmetic.order)
+
+
+def _is_real(best: Incumbent, search: Search) -> bool:
+    return not search.arithmetic.order
 
 
 def _has_small_cliques(best: Incumbent, search: Search) -> bool:
@@ -85,7 +93,7 @@ def _cover_by_senders(best: Incumbent, search: Search) -> list[Piece] | None:
 
 
 STAGES: tuple[Stage[Incumbent], ...] = (
-    Stage("interlinked_cycles", "Ong 2014", interlinked_cycles.find, interlinked_cycles.applies, is_baseline=True),
+    Stage("interlinked_cycles", "Ong 2014", interlinked_cycles.find, interlinked_cycles.applies, always_runs=True),
     Stage("contraction", "Levy and Low 1988", contraction.find, contraction.applies, is_prompt=True),
     Stage(
         "coded_caching",
@@ -98,9 +106,9 @@ STAGES: tuple[Stage[Incumbent], ...] = (
     Stage("twins", "icsim", twins.find, is_prompt=True),
     Stage("adjacency_shift", "Haemers 1978", adjacency_shift.find, adjacency_shift.applies),
     Stage(kronecker.NAME, "Haemers 1978", kronecker.find, kronecker.applies),
-    Stage("mds", "Birk and Kol 1998", partial_cliques.code_at_bound, is_baseline=True),
-    Stage("rigid_columns", "icsim", minrank.find_at_bound, minrank.applies),
-    Stage("null_space", "icsim", null_space.find, minrank.applies),
+    Stage("mds", "Birk and Kol 1998", partial_cliques.code_at_bound, always_runs=True),
+    Stage("rigid_columns", "icsim", minrank.find_at_bound, _is_finite),
+    Stage("null_space", "icsim", null_space.find, _is_finite),
     Stage(
         "tabucol", "Hertz and de Werra 1987; Moalic and Gondran 2018", _tabucol, share=_tabucol_share, is_prompt=True
     ),
@@ -108,15 +116,15 @@ STAGES: tuple[Stage[Incumbent], ...] = (
         "packing", "Chaudhry, Asad, Sprintson and Langberg 2011", set_packing.find, _has_small_cliques, is_prompt=True
     ),
     Stage("dependent_sums", "Yu, Maddah-Ali and Avestimehr 2018", coded_caching.drop_sums, coded_caching.has_repeats),
-    Stage("multicast", "Birk and Kol 1998", partial_cliques.code_all, is_baseline=True),
-    Stage("local_colouring", "Shanmugam, Dimakis and Langberg 2013", partial_cliques.code_sums, is_prompt=True),
+    Stage("multicast", "Birk and Kol 1998", partial_cliques.code_all, always_runs=True),
+    Stage("local_colouring", "Shanmugam, Dimakis and Langberg 2013", local_colouring.find, is_prompt=True),
     Stage("partial_cliques", "Birk and Kol 1998", partial_cliques.code_each, is_prompt=True),
     Stage("sender_cover", "icsim", _cover_by_senders, _has_senders, is_long=True),
     Stage("column_search", "icsim", columns.find, _suits_columns, is_long=True),
     Stage("rank_descent", "after Hastie and others 2015", descent.find, _suits_descent, _descent_share, is_long=True),
     Stage("neighbourhoods", "icsim", neighbourhoods.find, neighbourhoods.applies, _neighbourhoods_share, is_long=True),
-    Stage("signs", "icsim", null_space.find_signs, null_space.is_real),
-    Stage("exhaustive", "after Bar-Yossef and others 2006", minrank.find, minrank.applies, is_long=True),
+    Stage("signs", "icsim", roots_of_unity.find_signs, _is_real),
+    Stage("exhaustive", "after Bar-Yossef and others 2006", minrank.find, _is_finite, is_long=True),
 )
 
 
@@ -145,7 +153,7 @@ def _improve(stages: Sequence[Stage[Incumbent]], problem: Problem, options: Effo
 def _alone(name: str, **changes: Any) -> Stage[Incumbent]:
     """A stage for a solver of its own: with all the effort, and unless `changes` say so, on any problem."""
     stage = next(stage for stage in STAGES if stage.name == name)
-    return replace(Stage(name, stage.source, stage.find, is_baseline=stage.is_baseline, is_prompt=True), **changes)
+    return replace(Stage(name, stage.source, stage.find, always_runs=stage.always_runs, is_prompt=True), **changes)
 
 
 tabu = partial(_improve, [_alone("tabucol", find=tabucol.find)])

@@ -15,7 +15,7 @@ from icsim.coding.problem import Problem
 from icsim.search import Budget, Clock, Search
 from icsim.solvers.local_search import columns
 from icsim.solvers.options import EffortOptions
-from icsim.solvers.packing.interlinked_cycles import worth_their_price
+from icsim.solvers.packing.interlinked_cycles import price_composites
 from icsim.solvers.pieces import cover_pieces
 from icsim.solvers.rank_descent.descent import find_code
 from icsim.solvers.registry import SOLVERS
@@ -44,7 +44,7 @@ def _groups() -> None:
     from icsim.solvers.constructions.partial_cliques_kernel import densest_core
 
     densest_core(_RING, _RING, np.arange(9))
-    worth_their_price(_RING, {(0, 1): 1}, np.zeros(9))
+    price_composites(_RING, {(0, 1): 1}, np.zeros(9))
 
 
 def _factored() -> None:

@@ -5,7 +5,7 @@ from oracles import everyone_decodes, largest_acyclic_size, random_digraph
 
 import icsim
 from icsim import Code, Problem
-from icsim.solvers.packing.interlinked_cycles import worth_their_price
+from icsim.solvers.packing.interlinked_cycles import price_composites
 
 
 def cliques_and_cycles(has):
@@ -50,7 +50,7 @@ def test_every_composite_has_a_code_that_saves_what_it_claims(p):
     checked = 0
     for seed in range(8):
         has, duals = random_digraph(12, p, seed), np.random.default_rng(seed).uniform(0, p, 12)
-        for group, composite in worth_their_price(has, cliques_and_cycles(has), duals).items():
+        for group, composite in price_composites(has, cliques_and_cycles(has), duals).items():
             encoder, decoder = composite.code(has)
             problem = Problem(has[np.ix_(group, group)])
             assert len(group) - len(encoder) == composite.saving > duals[list(group)].sum()

@@ -16,7 +16,7 @@ from icsim.search import Clock, Search
 from icsim.solvers.constructions import adjacency_shift
 from icsim.solvers.constructions.air import air_matrix, air_pieces
 from icsim.solvers.exact import null_space
-from icsim.solvers.exact.null_space import roots_of_unity_piece
+from icsim.solvers.exact.roots_of_unity import roots_of_unity_piece
 from icsim.solvers.options import EffortOptions
 from icsim.solvers.pieces import assemble, cover_pieces
 from icsim.solvers.portfolio import best, mds

@@ -82,11 +82,6 @@ def find_at_bound(best: Incumbent, search: Search) -> list[Piece] | None:
     return None
 
 
-def applies(best: Incumbent, search: Search) -> bool:
-    """Whether the field is finite."""
-    return bool(search.arithmetic.order)
-
-
 def find(best: Incumbent, search: Search, always_sat: bool = False) -> list[Piece] | None:
     """Look for a shorter code, over each subfield and then over the field itself.
 

@@ -9,10 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from icsim.bounds.mais.restarts import restarted_acyclic
-from icsim.coding.decoders import can_decode
 from icsim.coding.pieces import Piece
 from icsim.coding.problem import Problem
-from icsim.fields import find_field
 from icsim.fields.finite import FiniteField
 from icsim.fields.towers import prime_first
 from icsim.search import Budget, OutOfWork, Search
@@ -25,55 +23,24 @@ _MAX_MESSAGES = 64
 _MAX_VECTORS = 3000
 _ACYCLIC_STARTS = 10
 _WORK = 2e6
-_SIGNS_SHARE = 0.1
-# By width: a prime, a generator of its nonzero residues, and a whole matrix of the same order, which is a root of one.
-_ROOTS_OF_UNITY = {
-    1: [(3, 2, np.array([[-1]]))],
-    2: [(7, 3, np.array([[0, -1], [1, 1]])), (5, 2, np.array([[0, -1], [1, 0]]))],
-}
-ROOTS_WIDTH = 2
 
 
 def find(best: Incumbent, search: Search) -> list[Piece] | None:
     """A code over a finite field that is as short as the lower bound, if that is an acyclic set."""
     for field in prime_first(search.arithmetic):
-        if found := _null_space(best.problem, field, search):
-            return [_piece(best.problem, found.sent, field.negative(found.vectors[found.sent]))]
+        if found := find_null_space(best.problem, field, search):
+            return [systematic_piece(best.problem, found.sent, field.negative(found.vectors[found.sent]))]
     return None
 
 
-def roots_of_unity_piece(problem: Problem, search: Search, width: int = ROOTS_WIDTH) -> Piece | None:
-    """A real piece from a code whose coefficients are zeros and roots of unity: signs at width one, complex at two.
-
-    Such a code is found as one over a prime field, whose nonzero elements multiply like those roots.
-    """
-    if search.arithmetic.order:
-        return None
-    for prime, generator, root in _ROOTS_OF_UNITY[width]:
-        field = find_field(f"gf{prime}")
-        assert isinstance(field, FiniteField)
-        found = _null_space(problem, field, search)
-        if found is None:
-            continue
-        images = np.zeros((prime, *root.shape))
-        for exponent in range(prime - 1):
-            images[pow(generator, exponent, prime)] = np.linalg.matrix_power(root, exponent)
-        blocks = images[_normalise(found.vectors[found.sent], field)]
-        parities = blocks.swapaxes(1, 2).reshape(len(found.sent) * width, -1)
-        piece = _piece(problem, found.sent, -parities, width)
-        if can_decode(search.arithmetic, piece.encoder, piece.has(problem), piece.wants(problem)).all():
-            return piece
-    return None
-
-
-class _NullSpace(NamedTuple):
+class NullSpace(NamedTuple):
     """A vector for each message. Those that are not in `sent` have the unit vectors, in order."""
 
     vectors: Array
     sent: Array
 
 
-def _piece(problem: Problem, sent: Array, parities: Array, width: int = 1) -> Piece:
+def systematic_piece(problem: Problem, sent: Array, parities: Array, width: int = 1) -> Piece:
     """Send each of `sent`, plus a combination of the other messages."""
     is_sent = np.isin(np.arange(problem.n), sent).repeat(width)
     encoder = np.zeros((len(parities), len(is_sent)), parities.dtype)
@@ -81,24 +48,8 @@ def _piece(problem: Problem, sent: Array, parities: Array, width: int = 1) -> Pi
     return Piece(np.arange(problem.m), np.arange(problem.n), encoder, None, width)
 
 
-def _normalise(matrix: Array, field: FiniteField) -> Array:
-    """Rescale rows and columns so that the nonzero entries along a spanning forest are one."""
-    matrix = matrix.copy()
-    row_is_set, column_is_set = np.zeros(len(matrix), bool), np.zeros(matrix.shape[1], bool)
-    while not (row_is_set.all() and column_is_set.all()):
-        links = np.argwhere((matrix != 0) & (row_is_set[:, None] != column_is_set))
-        if not links.size:
-            unset = column_is_set if row_is_set.all() else row_is_set
-            unset[unset.argmin()] = True
-            continue
-        row, column = links[0]
-        line = matrix[:, column] if row_is_set[row] else matrix[row]
-        line[:] = field.multiply(line, field.inverse(int(matrix[row, column])))
-        row_is_set[row] = column_is_set[column] = True
-    return matrix
-
-
-def _null_space(problem: Problem, field: FiniteField, search: Search) -> _NullSpace | None:
+def find_null_space(problem: Problem, field: FiniteField, search: Search) -> NullSpace | None:
+    """That of a code as short as the lower bound. None if there is none, or if the search is out of reach."""
     if problem.n > _MAX_MESSAGES or field.order ** (problem.n - search.lower_bound) > _MAX_VECTORS:
         return None
     # An acyclic set's vectors follow from the others', which must therefore be a basis.
@@ -113,7 +64,7 @@ def _null_space(problem: Problem, field: FiniteField, search: Search) -> _NullSp
         chosen = _Representation(problem, points, budget).solve(allowed, problem.m, basis)
     except OutOfWork:
         return None
-    return None if chosen is None else _NullSpace(points.matrix(chosen, problem.n), sent)
+    return None if chosen is None else NullSpace(points.matrix(chosen, problem.n), sent)
 
 
 class _Representation(Backtracking):
@@ -148,14 +99,3 @@ class _Representation(Backtracking):
             return bool(open_messages)
         state.allowed[message] &= points
         return bool(state.allowed[message])
-
-
-def is_real(best: Incumbent, search: Search) -> bool:
-    """Whether the field is the reals."""
-    return not search.arithmetic.order
-
-
-def find_signs(best: Incumbent, search: Search) -> list[Piece] | None:
-    """A real code of zeros and signs that meets the bound. It may be too rigid for a numerical search to find."""
-    piece = roots_of_unity_piece(best.problem, search.with_share(_SIGNS_SHARE), width=1)
-    return [piece] if piece else None

@@ -17,6 +17,7 @@ from icsim.search import Search
 from icsim.solvers.stage import Incumbent
 
 Group = tuple[int, ...]
+Savings = dict[Group, int]  # the transmissions that each group saves
 
 # Listing is quadratic in the cliques and cycles and does not look at the clock, so these keep it brief.
 _MOST_CLIQUES = 1000
@@ -24,7 +25,7 @@ _MOST_CYCLES = 2000
 _MOST_LISTED = 20_000
 _KEPT_PER_VERTEX = 2
 _LARGEST_INTERLINKED = 8  # its classes are found by trying them all
-_MARGIN = 1e-6  # added to each price, so that rounding lets in no group that only breaks even
+_MARGIN = 1e-6  # added to each dual, so that rounding lets in no group that only breaks even
 
 
 class Composite(NamedTuple):
@@ -65,8 +66,8 @@ def find(best: Incumbent, search: Search) -> list[Piece] | None:
     return [piece_for(problem, np.arange(problem.m), *matrices)] if matrices else None
 
 
-def worth_their_price(has: np.ndarray, groups: dict[Group, int], duals: np.ndarray) -> dict[Group, Composite]:
-    """The composites of these cliques and cycles whose savings most exceed the prices of their vertices."""
+def price_composites(has: np.ndarray, groups: Savings, duals: np.ndarray) -> dict[Group, Composite]:
+    """The composites of these cliques and cycles whose savings most exceed the duals of their vertices."""
     if (has == has.T).all():  # then each is no better than the cliques in it
         return {}
     duals = duals + _MARGIN
@@ -76,7 +77,7 @@ def worth_their_price(has: np.ndarray, groups: dict[Group, int], duals: np.ndarr
     return {group: composites[group] for group in ranked[: _KEPT_PER_VERTEX * len(has)]}
 
 
-def _aligned(has: np.ndarray, groups: dict[Group, int], duals: np.ndarray) -> Iterator[Composite]:
+def _aligned(has: np.ndarray, groups: Savings, duals: np.ndarray) -> Iterator[Composite]:
     from icsim.solvers.packing.interlinked_cycles_kernel import aligned_triples
 
     n = len(has)
@@ -89,7 +90,7 @@ def _aligned(has: np.ndarray, groups: dict[Group, int], duals: np.ndarray) -> It
     return (Composite(tuple(cliques[index] for index in row)) for row in out[:count].tolist())
 
 
-def _interlinked(has: np.ndarray, groups: dict[Group, int], duals: np.ndarray) -> Iterator[Composite]:
+def _interlinked(has: np.ndarray, groups: Savings, duals: np.ndarray) -> Iterator[Composite]:
     from icsim.solvers.packing.interlinked_cycles_kernel import interlinked_pairs
 
     cycles = sorted((group for group, saving in groups.items() if saving == 1), key=len)[:_MOST_CYCLES]

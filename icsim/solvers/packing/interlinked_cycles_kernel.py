@@ -1,4 +1,4 @@
-"""List the groups of `solvers.three_classes` that save more than their vertices' prices add up to.
+"""List the groups of `interlinked_cycles` that save more than their vertices' duals add up to.
 
 Cliques and cycles arrive as the rows of an array, with their sizes beside it.
 """
@@ -82,7 +82,7 @@ def _third_class(has: Array, cliques: Array, sizes: Array, holders: Array, a: in
 def aligned_triples(has: Array, cliques: Array, sizes: Array, gains: Array, starts: Array, out: Array) -> int:
     """Write to `out` triples of disjoint cliques in which each vertex has all of another one; return their number.
 
-    A clique's gain is its size less its price. Those whose first vertex is v begin at starts[v].
+    A clique's gain is its size less its duals. Those whose first vertex is v begin at starts[v].
     """
     holders, allowed = np.ones((len(cliques), len(has)), np.bool_), np.empty(len(has), np.bool_)
     for a in range(len(cliques)):

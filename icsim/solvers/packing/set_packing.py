@@ -1,66 +1,40 @@
 """Pack disjoint cliques, cycles and their composites. A clique of s messages saves s - 1, and a cycle one."""
 
-from functools import reduce
 from itertools import chain
-from operator import or_
 
 import numpy as np
 
-from icsim.coding.bits import masks, row_counts, set_bits, transposed
+from icsim.coding.bits import masks, set_bits, transposed
 from icsim.coding.pieces import Piece, piece_for
 from icsim.coding.structure import classes, message_graph, wanting
-from icsim.search import Clock, Search
+from icsim.search import Search
 from icsim.solvers.clique_cover.tabucol import baseline_colours
-from icsim.solvers.packing.interlinked_cycles import Composite, Group, worth_their_price
+from icsim.solvers.packing.cycles import LONGEST_LISTED, list_cycles, pack_shortest_cycles
+from icsim.solvers.packing.interlinked_cycles import Composite, Group, Savings, price_composites
 from icsim.solvers.pieces import clique_piece, cycle_piece, restrict
 from icsim.solvers.stage import Incumbent
-
-Savings = dict[Group, int]
 
 _MOVES = 6e7
 _MOST_MOVES_AT = 120  # vertices: beyond, a move is slower, and the time should not grow
 _ROUNDS = 5
 _PRICED = (25, 300)  # the sizes at which solving the relaxation pays
 _PROMISING_PER_VERTEX = 8
-_SLACK_FOR_COMPOSITES = 0.5  # their gains make up for losses of about this much in the groups around them
+_SLACK_FOR_COMPOSITES = 0.5  # their gains make up for reduced costs of about this much in the groups around them
 _GROUPS_PER_VERTEX = 60  # cliques and cycles are listed by rising size, until there would be more than this
-_LONGEST_LISTED_CYCLE = 12
-_STEPS_PER_GROUP = 1000  # of the search for cycles of one length
-_SLICE = 1 << 22  # steps or moves between two looks at the clock
+_SLICE = 1 << 22  # moves between two looks at the clock
 _LISTING_SHARE = 0.3  # of the time left
 _SECONDS_PER_GROUP = 3e-6  # a guess at what preparing the search takes, which cannot be interrupted
 _TEMPERATURES = np.geomspace(0.15, 0.09, 40)
 _VERTEX_PRICE = 0.05  # prefers the smaller of two groups that save as much, as it leaves room for others
 
 
-def _cliques(mutual: np.ndarray, limit: int) -> Savings:
+def _list_cliques(mutual: np.ndarray, limit: int) -> Savings:
     later = [row >> (vertex + 1) << (vertex + 1) for vertex, row in enumerate(masks(mutual))]
     found: Savings = {}
     level: list[tuple[Group, int]] = [((vertex,), row) for vertex, row in enumerate(later)]
     while level and len(found) + sum(joiners.bit_count() for _, joiners in level) <= limit:
         level = [((*clique, v), joiners & later[v]) for clique, joiners in level for v in set_bits(joiners)]
         found.update((clique, len(clique) - 1) for clique, _ in level)
-    return found
-
-
-def _cycles(has: np.ndarray, mutual: np.ndarray, limit: int, clock: Clock) -> Savings:
-    from icsim.solvers.packing.cycles_kernel import chordless_cycles
-
-    one_way = has ^ mutual
-    starts = np.concatenate([[0], np.cumsum(row_counts(one_way))])
-    heads = np.empty(starts[-1], np.int32)
-    for tail, row in enumerate(one_way):
-        heads[starts[tail] : starts[tail + 1]] = np.flatnonzero(row)
-    found: Savings = {}
-    for length in range(3, min(len(has), _LONGEST_LISTED_CYCLE) + 1):
-        cycles, count = np.empty((limit - len(found), length), np.int64), 0
-        root, work = 0, _STEPS_PER_GROUP * limit
-        while root < len(has):
-            if work <= 0 or count < 0 or clock.expired:
-                return found
-            root, count, spent = chordless_cycles(has, starts, heads, root, cycles, count, work, _SLICE)
-            work -= spent
-        found.update(dict.fromkeys(map(tuple, np.sort(cycles[:count]).tolist()), 1))
     return found
 
 
@@ -73,12 +47,12 @@ def _pack(has: np.ndarray, groups: Savings, start: Savings, search: Search) -> t
     best = _anneal(n, groups, start, most, moves // _ROUNDS, search)
     if sum(best.values()) >= most or search.clock.expired:
         return best, {}
-    duals, reduced_costs = _relaxation(n, groups)
+    duals, reduced_costs = _solve_relaxation(n, groups)
     ranked = sorted(groups, key=reduced_costs.__getitem__)[: _PROMISING_PER_VERTEX * n]
-    composites = worth_their_price(has, groups, duals)
+    composites = price_composites(has, groups, duals)
     extra = {group: composite.saving for group, composite in composites.items()}
     for _ in range(_ROUNDS - 1):
-        # Cliques and cycles save at most the sum of the prices, less their losses.
+        # Cliques and cycles save at most the sum of the duals, less their reduced costs.
         slack = max(duals.sum() - sum(best.values()) - 1 + 1e-6, _SLACK_FOR_COMPOSITES if extra else -1)
         if slack < 0 or sum(best.values()) >= most:
             break
@@ -87,8 +61,8 @@ def _pack(has: np.ndarray, groups: Savings, start: Savings, search: Search) -> t
     return best, composites
 
 
-def _relaxation(n: int, groups: Savings) -> tuple[np.ndarray, dict[Group, float]]:
-    """The vertices' prices in the best fractional packing, and by how much each group costs more than it saves."""
+def _solve_relaxation(n: int, groups: Savings) -> tuple[np.ndarray, dict[Group, float]]:
+    """The duals of the best fractional packing, and each group's reduced cost."""
     from scipy.sparse import csc_array
 
     from icsim.linear_programs import Status, new_program, solve_program
@@ -122,7 +96,7 @@ def _anneal(n: int, groups: Savings, start: Savings, goal: int, moves: int, sear
     for index, group in enumerate(listed):
         if group in start:
             owner[list(group)] = index
-    weights = savings - _VERTEX_PRICE * sizes.clip(max=_LONGEST_LISTED_CYCLE)
+    weights = savings - _VERTEX_PRICE * sizes.clip(max=LONGEST_LISTED)
 
     def saved(owner: np.ndarray) -> int:
         return int(savings[np.unique(owner[owner >= 0])].sum())
@@ -143,34 +117,6 @@ def _anneal(n: int, groups: Savings, start: Savings, goal: int, moves: int, sear
     return {listed[index]: int(savings[index]) for index in np.unique(best[best >= 0])}
 
 
-def pack_shortest_cycles(has: np.ndarray, free: np.ndarray, search: Search) -> Savings:
-    """A shortest cycle through each free vertex in turn, for cycles too long to be listed."""
-    found: Savings = {}
-    heads, (left,) = masks(has), masks(free[None])
-    for root in np.flatnonzero(free).tolist():
-        if left >> root & 1 and not search.clock.expired:
-            cycle = _shortest_cycle(heads, left, root)
-            left &= ~sum(1 << vertex for vertex in cycle or [root])
-            if cycle:
-                found[tuple(sorted(cycle))] = 1
-    return found
-
-
-def _shortest_cycle(heads: list[int], unseen: int, root: int) -> list[int]:
-    """By breadth-first search among the `unseen` vertices. Empty if there is none."""
-    layers = [[root]]
-    while layers[-1] and unseen >> root & 1:
-        reached = reduce(or_, (heads[vertex] for vertex in layers[-1])) & unseen
-        unseen ^= reached
-        layers.append(list(set_bits(reached)))
-    if unseen >> root & 1:
-        return []
-    cycle = [root]
-    for layer in reversed(layers[1:-1]):
-        cycle.append(next(vertex for vertex in layer if heads[vertex] >> cycle[-1] & 1))
-    return cycle
-
-
 def find(best: Incumbent, search: Search) -> list[Piece]:
     """Send each clique's sum, each cycle's differences and each composite's code, and the rest uncoded."""
     problem = best.problem
@@ -182,7 +128,8 @@ def find(best: Incumbent, search: Search) -> list[Piece]:
     composites: dict[Group, Composite] = {}
     if not search.done(len(cover)):
         limit = _GROUPS_PER_VERTEX * n
-        groups = _cliques(mutual, limit) | _cycles(has, mutual, limit, search.clock.share(_LISTING_SHARE)) | chosen
+        groups = _list_cliques(mutual, limit)
+        groups |= list_cycles(has, mutual, limit, search.clock.share(_LISTING_SHARE)) | chosen
         if groups and search.clock.seconds_left > _SECONDS_PER_GROUP * len(groups) and not search.clock.expired:
             chosen, composites = _pack(has, groups, chosen, search)
         chosen |= pack_shortest_cycles(has, ~np.isin(np.arange(n), list(chain.from_iterable(chosen))), search)

@@ -9,7 +9,7 @@ from icsim.coding.pieces import Piece, total_length
 from icsim.coding.problem import Problem
 from icsim.coding.structure import ones
 from icsim.search import Search
-from icsim.solvers.constructions.partial_cliques import code_sums
+from icsim.solvers.constructions import local_colouring
 from icsim.solvers.pieces import cover_pieces
 from icsim.solvers.stage import Incumbent
 
@@ -29,4 +29,5 @@ def find(best: Incumbent, search: Search) -> list[Piece] | None:
     if cover is None:
         return None
     sums = cover_pieces(best.problem, cover)
-    return code_sums(replace(best, cover=cover, pieces=min(best.pieces, sums, key=total_length)), search) or sums
+    on_twins = replace(best, cover=cover, pieces=min(best.pieces, sums, key=total_length))
+    return local_colouring.find(on_twins, search) or sums

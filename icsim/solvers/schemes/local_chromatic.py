@@ -1,4 +1,4 @@
-"""Local colouring (Shanmugam, Dimakis and Langberg, 2013): an MDS code on the sums of a cover's cliques.
+"""The local chromatic number (Shanmugam, Dimakis and Langberg, 2013): the best cover for `local_colouring`.
 
 A receiver's load is the number of cliques in which it lacks a message, and the code is as long as the greatest load.
 That does not add over components, so the problem is taken whole.
@@ -13,7 +13,7 @@ from icsim.coding.problem import Problem
 from icsim.coding.structure import greedy_colours, split_messages
 from icsim.linear_programs import Status, new_program, solve_program
 from icsim.search import Search
-from icsim.solvers.constructions.partial_cliques import problem_of_sums, sums_piece
+from icsim.solvers.constructions.local_colouring import problem_of_sums, sums_piece
 from icsim.solvers.pieces import assemble, cover_pieces, join_symbols
 from icsim.solvers.schemes import ALWAYS_EXACT
 from icsim.solvers.schemes.groups import cover_with_cliques, list_cliques, mutual_messages

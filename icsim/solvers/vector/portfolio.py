@@ -12,7 +12,7 @@ from icsim.products.factors import factorise, may_be_product
 from icsim.search import Search
 from icsim.solvers.constructions import kronecker
 from icsim.solvers.constructions.air import air_pieces
-from icsim.solvers.exact.null_space import ROOTS_WIDTH, roots_of_unity_piece
+from icsim.solvers.exact.roots_of_unity import ROOTS_WIDTH, roots_of_unity_piece
 from icsim.solvers.pieces import assemble, join_symbols
 from icsim.solvers.stage import Stage
 from icsim.solvers.vector.choices import TIME_SHARING, Choices

@@ -132,8 +132,8 @@ def as_html(shown: object) -> str:
 
 def draw(subject: Code | Problem, path: File | None, kind: str = "digraph") -> Figure:
     """See `Code.draw` and `Problem.draw`."""
-    from icsim.plotting.digraph import digraph_figure
-    from icsim.plotting.problem_diagrams import code_figure
+    from icsim.plotting.diagrams.digraph import digraph_figure
+    from icsim.plotting.diagrams.problem import code_figure
     from icsim.plotting.style import handed_over, rendered, styled
 
     if kind not in DRAWINGS:

@@ -155,7 +155,7 @@ def plot(config: Source, *, seed: int | None = None, results: Folder = "results"
         ...     icsim.plot(study, results=folder, kind="rate").axes[0].get_ylabel()
         'mean rate'
     """
-    from icsim.plotting.charts import chart
+    from icsim.plotting.charts.layout import chart
     from icsim.plotting.style import handed_over, styled
 
     with styled():
@@ -205,7 +205,7 @@ def _content(summary: Summary, suffix: str) -> str | bytes:
         return _table_text(summary, suffix)
     if suffix not in _FIGURES:
         return summary.csv()
-    from icsim.plotting.charts import chart
+    from icsim.plotting.charts.layout import chart
     from icsim.plotting.style import styled
 
     with styled():

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 import icsim
-from icsim.cli import (
+from icsim.cli.commands import (
     broadcast,
     census,
     check,

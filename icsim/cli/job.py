@@ -28,7 +28,7 @@ _PATIENCE = 5  # seconds, after which the user hears that the search can be cut 
 
 @dataclass
 class Job:
-    """A command's arguments. `drawing` names the function in `plotting` that draws this kind of answer."""
+    """A command's arguments. `drawing` names the module of `plotting.diagrams` that draws this kind of answer."""
 
     kind: str
     file: Path
@@ -121,7 +121,7 @@ class Job:
             from icsim.plotting.style import rendered, styled
 
             with styled():
-                figure = pkgutil.resolve_name(f"icsim.plotting.{self.drawing}")(answer)
+                figure = pkgutil.resolve_name(f"icsim.plotting.diagrams.{self.drawing}:answer_figure")(answer)
                 write_atomically(self.draw, rendered(figure, self.draw.suffix.lower()))
             note(f"wrote {self.draw}")
         if self.pda and isinstance(answer, IndexAnswer):

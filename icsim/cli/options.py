@@ -1,6 +1,9 @@
 """Options that several commands share."""
 
+from collections.abc import Callable
+from functools import reduce
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -20,8 +23,14 @@ proof = click.option("--proof", type=PATH, metavar="FILE", help="Write the bound
 solver = click.option(
     "--solver", default="best", metavar="NAME", help="See `icsim list`, or give module:function.  [default: best]"
 )
-
+field = click.option("--field", default="real", metavar="real|gfQ", help="Such as gf2 or gf256.  [default: real]")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 file_format = click.option("--format", metavar="NAME", help=f"Read FILE as one of: {', '.join(FORMAT_NAMES)}.")
+
+
+def _together(*options: Callable[[Any], Any]) -> Callable[[click.decorators.FC], click.decorators.FC]:
+    """One decorator that gives a command these options, in this order."""
+    return lambda command: reduce(lambda inner, option: option(inner), reversed(options), command)
 
 
 def _block(context: click.Context, option: click.Parameter, text: str) -> int | str:
@@ -58,26 +67,31 @@ _BLOCK = click.option(
 _SEARCH = (
     click.argument("file", type=PATH),
     file_format,
-    click.option("--field", default="real", metavar="real|gfQ", help="Such as gf2 or gf256.  [default: real]"),
+    field,
     _BLOCK,
     click.option("--seed", type=int, default=0, metavar="S", help="Seed of the search.  [default: 0]"),
     click.option("--effort", type=float, metavar="E", help="Multiply the work budget.  [default: 1]"),
     click.option("--time-limit", type=float, metavar="SECONDS", help="Stop then, with the best code so far."),
     click.option("--jobs", "-j", type=click.IntRange(1, 256), default=1, metavar="J", help="Threads.  [default: 1]"),
     output,
-    click.option("--json", "as_json", is_flag=True, help="Print one JSON object."),
+    as_json,
+)
+search = _together(*_SEARCH)  # the file and the options of every command that looks for a code
+search_without_block = _together(*(option for option in _SEARCH if option is not _BLOCK))
+
+# They replace keys of a config's `plot` section.
+plot_keys = _together(
+    click.option("--style", metavar="column", help="For a paper: 3.5 inches wide, 8 pt, no title, fit for grey print."),
+    click.option("--measure", "--kind", "kind", metavar="KIND", help="What to show, such as rate, gap or seconds."),
+    click.option("--width", type=float, metavar="INCHES", help="Of a figure, and the most for a LaTeX table."),
+    click.option("--title", metavar="TEXT", help="An empty one leaves it out."),
+    click.option("--xlabel", metavar="TEXT", help="The x axis's label."),
+    click.option("--ylabel", metavar="TEXT", help="The y axis's label."),
+    click.option("--legend", metavar="PLACE", help="below, none, best, or a corner such as 'upper right'."),
+    click.option("--math", is_flag=True, help="Set $...$ in labels as mathematics."),
 )
 
 
-def search_without_block(command: click.decorators.FC) -> click.decorators.FC:
-    """The file and the options of a command that chooses its own block lengths."""
-    for option in reversed(_SEARCH):
-        command = command if option is _BLOCK else option(command)
-    return command
-
-
-def search(command: click.decorators.FC) -> click.decorators.FC:
-    """The file and the options of every command that looks for a code."""
-    for option in reversed(_SEARCH):
-        command = option(command)
-    return command
+def given(keys: dict[str, Any]) -> dict[str, Any]:
+    """Those of the `plot_keys` that the command line has."""
+    return {name: value for name, value in keys.items() if value is not None and value is not False}

@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from icsim.experiments.analysis.names import name_of
 from icsim.experiments.analysis.summary import Summary, estimate
 from icsim.experiments.config.loading import Config
-from icsim.plotting.wording import drawn_entries, title
+from icsim.plotting.charts.wording import drawn_entries, title
 from icsim.reproduction.findings import ALLOWANCE, Finding, Status, outcome, power
 from icsim.reproduction.headline import differences, headline, paper_figures
 from icsim.reproduction.published import NOT_IN_THE_PAPER, Published

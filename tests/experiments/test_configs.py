@@ -6,7 +6,7 @@ from oracles import EXAMPLES
 from icsim import InputError
 from icsim.experiments.config.loading import bundled_names, load_config
 from icsim.experiments.models import registry as models
-from icsim.plotting.diagrams import DIAGRAMS
+from icsim.plotting.diagrams.paper import DIAGRAMS
 from icsim.reproduction.reference import figures, references
 from icsim.reproduction.schema import load_with_paper
 

@@ -18,7 +18,7 @@ TRIALS = Path("results/c/trials.csv")
 
 @pytest.fixture
 def run(cli, write, monkeypatch):
-    monkeypatch.setattr("icsim.cli.run.draw", lambda *_, **__: [])
+    monkeypatch.setattr("icsim.cli.commands.run.draw", lambda *_, **__: [])
     return lambda *flags, config=CONFIG, status=0: cli("run", write("c.yaml", config), "-j", 1, *flags, status=status)
 
 

@@ -19,7 +19,7 @@ TRIALS = Path("results/c/trials.csv")
 
 @pytest.fixture
 def run(cli, write, monkeypatch):
-    monkeypatch.setattr("icsim.cli.run.draw", lambda *_, **__: [])  # drawing is slow, and tested by itself
+    monkeypatch.setattr("icsim.cli.commands.run.draw", lambda *_, **__: [])  # drawing is slow, and tested by itself
 
     def call(*flags, config=CONFIG, status=0):
         write("c.yaml", config)

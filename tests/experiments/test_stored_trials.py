@@ -22,7 +22,7 @@ FIRST = (STORED / "1-trials.csv").read_bytes()
 
 @pytest.fixture
 def run(cli, write, monkeypatch):
-    monkeypatch.setattr("icsim.cli.run.draw", lambda *_, **__: [])
+    monkeypatch.setattr("icsim.cli.commands.run.draw", lambda *_, **__: [])
     write("c.yaml", CONFIG)
     return lambda *flags, status=0: cli("run", "c.yaml", "--jobs", 1, *flags, status=status)
 

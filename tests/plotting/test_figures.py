@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from oracles import stored_rows
 
 from icsim.experiments.config.loading import load_config
-from icsim.plotting.charts import chart
-from icsim.plotting.diagrams import DIAGRAMS, iterate_in_plane
+from icsim.plotting.charts.layout import chart
+from icsim.plotting.diagrams.paper import DIAGRAMS, iterate_in_plane
 from icsim.plotting.style import rendered, styled
 from icsim.reproduction.check import check
 from icsim.reproduction.comparison import paper_value
@@ -74,7 +74,9 @@ def test_the_geometry_labels_both_projections(name):
 
 
 def test_a_report_shows_results_then_published_verdicts_then_diagrams(cli, write, monkeypatch):
-    monkeypatch.setattr("icsim.plotting.diagrams.DIAGRAMS", {"fig1": Figure})  # slow to draw, and tested by themselves
+    monkeypatch.setattr(
+        "icsim.plotting.diagrams.paper.DIAGRAMS", {"fig1": Figure}
+    )  # slow to draw, and tested by themselves
     invented(write, load_config("fig7"), spread, 2)
     Path("results").rename("my results")
     cli("report", "--results", "my results")

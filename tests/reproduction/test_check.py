@@ -18,7 +18,7 @@ from icsim.reproduction.schema import load_with_paper
 
 @pytest.fixture(autouse=True)
 def _no_drawing(monkeypatch):
-    monkeypatch.setattr("icsim.cli.run.draw", lambda *_, **__: [])  # it is slow, and tested by itself
+    monkeypatch.setattr("icsim.cli.commands.run.draw", lambda *_, **__: [])  # it is slow, and tested by itself
 
 
 def statuses(summary, scope=None):

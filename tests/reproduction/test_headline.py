@@ -65,7 +65,7 @@ def test_a_check_opens_with_the_factor(cli, write, factor, status, word):
     ],
 )
 def test_a_run_prints_what_it_plots_beside_the_papers_value(cli, write, monkeypatch, name, shown):
-    monkeypatch.setattr("icsim.cli.run.draw", lambda *_, **__: [])
+    monkeypatch.setattr("icsim.cli.commands.run.draw", lambda *_, **__: [])
     invented(write, load_config(name), lambda *_: {}, 2)
     assert re.search(shown, cli("run", name, "--trials", 2, "--jobs", 1).stdout)
 

@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator, MultipleLocator
 from icsim.experiments.analysis.names import marked_name, paper_name
 from icsim.experiments.analysis.summary import Summary
 from icsim.experiments.plan import Point
-from icsim.plotting.column import bar_paint
+from icsim.plotting.charts.column import bar_paint
 from icsim.plotting.style import GREY, INK, Legend, Look
 from icsim.reproduction.comparison import paper_values
 

@@ -9,9 +9,9 @@ from matplotlib.ticker import MaxNLocator, NullFormatter, PercentFormatter
 
 from icsim.experiments.analysis.names import name_of
 from icsim.experiments.analysis.totals import LONGER, NUMERICAL, OPTIMAL, OUTCOMES, Totals
-from icsim.plotting.column import bar_paint
+from icsim.plotting.charts.column import bar_paint
+from icsim.plotting.charts.wording import has_title, title
 from icsim.plotting.style import INK, looks, shortened
-from icsim.plotting.wording import has_title, title
 
 # The solvers have the colours, so outcomes differ in shade and hatching.
 _FILLS = (("#555555", ""), ("#999999", ""), ("#DDDDDD", ""), ("white", "////"), ("white", "...."), ("white", "xxxx"))

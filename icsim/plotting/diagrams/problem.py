@@ -13,7 +13,7 @@ from icsim.coding.code import Code
 from icsim.coding.problem import Problem
 from icsim.coding.structure import mutual_graph, ones
 from icsim.coding.wording import decodings, symbol_names, transmissions
-from icsim.plotting.shapes import box, canvas, link, ring
+from icsim.plotting.diagrams.shapes import box, canvas, link, ring
 from icsim.plotting.style import BLUE, GREY, INK, ORANGE, PALETTE, VERMILION, shortened
 
 _MAX_BOXES = 8  # receivers that fit side by side

@@ -10,7 +10,7 @@ from icsim.applications.network.answer import NetworkAnswer
 from icsim.applications.network.code import NetworkResult
 from icsim.applications.network.network import Network
 from icsim.applications.network.wording import contents
-from icsim.plotting.shapes import box, canvas, link
+from icsim.plotting.diagrams.shapes import box, canvas, link
 from icsim.plotting.style import BLUE, GREEN, GREY, INK, shortened
 
 _MAX_INCHES = 40

@@ -32,11 +32,7 @@ def solve(drawing: str, **arguments: Any) -> None:
     FILE is a YAML or JSON list of receivers, a 0/1/* matrix, an edge list, or a graph in one of the common formats.
     It may also be the problem itself, such as '(1|2),(2|1)', or - for standard input.
     """
-    _run(
-        "index",
-        arguments,
-        drawing="digraph:answer_figure" if drawing == "digraph" else "problem_diagrams:answer_figure",
-    )
+    _run("index", arguments, drawing="digraph" if drawing == "digraph" else "problem")
 
 
 @click.command()
@@ -55,11 +51,7 @@ def region(rates: str | None, **arguments: Any) -> None:
     if rates is not None and not arguments["draw"]:
         raise click.UsageError("--rates chooses what is drawn; add --draw FILE")
     names = [name.strip() for name in rates.split(",")] if rates else []
-    _run(
-        "region",
-        arguments | {"block": 1, "rates": names if arguments["draw"] else None},
-        "region_diagram:answer_figure",
-    )
+    _run("region", arguments | {"block": 1, "rates": names if arguments["draw"] else None}, drawing="region")
 
 
 @click.command()
@@ -71,7 +63,7 @@ def network(**arguments: Any) -> None:
 
     FILE is YAML or JSON with sources, edges and demands.
     """
-    _run("network", arguments, drawing="network_diagram:answer_figure")
+    _run("network", arguments, drawing="network")
 
 
 @click.command()

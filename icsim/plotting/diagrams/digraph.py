@@ -17,7 +17,7 @@ from icsim.coding.decoders import independent_blocks
 from icsim.coding.problem import Problem
 from icsim.coding.structure import side_information_digraph
 from icsim.errors import InputError
-from icsim.plotting.shapes import canvas
+from icsim.plotting.diagrams.shapes import canvas
 from icsim.plotting.style import GREY, INK, PALE, PALETTE, shortened
 from icsim.search import Search
 from icsim.solvers.options import EffortOptions

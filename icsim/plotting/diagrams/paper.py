@@ -15,8 +15,8 @@ from icsim.coding.code import Code, from_encoder
 from icsim.coding.problem import Problem
 from icsim.coding.structure import greedy_colours, mutual_graph
 from icsim.coding.witnesses.bound import Bound, Part
-from icsim.plotting.problem_diagrams import broadcast, interference_network, three_graphs
-from icsim.plotting.shapes import box, canvas, link
+from icsim.plotting.diagrams.problem import broadcast, interference_network, three_graphs
+from icsim.plotting.diagrams.shapes import box, canvas, link
 from icsim.plotting.style import BLUE, GREEN, GREY, INK, ORANGE, PALE, VERMILION
 from icsim.solvers.rank_minimization.pseudocode import directional_step
 

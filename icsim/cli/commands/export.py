@@ -6,14 +6,13 @@ from typing import Any
 import click
 
 from icsim.cli import options
-from icsim.cli.plot_options import given, plot_keys
 from icsim.cli.terminal import say
 
 
 @click.command()
 @click.argument("config", metavar="CONFIG")
 @click.argument("files", metavar="FILE...", nargs=-1, required=True, type=options.PATH)
-@plot_keys
+@options.plot_keys
 @click.option("--table", metavar="long|wide", help="A row for each solver at each point, or a column for each solver.")
 @options.config_seed
 @options.results
@@ -24,5 +23,5 @@ def export(config: str, files: tuple[Path, ...], seed: int | None, results: Path
     """
     from icsim import studies
 
-    studies.export(config, *files, seed=seed, results=results, **given(keys))
+    studies.export(config, *files, seed=seed, results=results, **options.given(keys))
     say("wrote " + ", ".join(map(str, files)))

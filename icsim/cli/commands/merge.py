@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from icsim.cli import options
-from icsim.cli.run import say_waiting
+from icsim.cli.long_runs import say_waiting
 from icsim.cli.terminal import say
 
 

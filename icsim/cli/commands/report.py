@@ -41,8 +41,8 @@ def report(
     from icsim.experiments.config.loading import bundled_names
     from icsim.experiments.store.provenance import provenance
     from icsim.files import check_writable, write_atomically
-    from icsim.plotting.charts import chart
-    from icsim.plotting.diagrams import CAPTIONS, DIAGRAMS
+    from icsim.plotting.charts.layout import chart
+    from icsim.plotting.diagrams.paper import CAPTIONS, DIAGRAMS
     from icsim.plotting.report import Section, description, render
     from icsim.plotting.style import rendered, save, styled
     from icsim.reproduction.check import check

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from icsim.cli import options
-from icsim.cli.run import resumable, say_failures, say_tables, say_waiting
+from icsim.cli.long_runs import resumable, say_failures, say_tables, say_waiting
 from icsim.cli.terminal import FAILED, progress, say, say_table
 from icsim.errors import InputError
 

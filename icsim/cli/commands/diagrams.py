@@ -12,7 +12,7 @@ from icsim.cli.terminal import say
 @options.figures
 def diagrams(figures: Path) -> None:
     """Draw the paper's six diagrams."""
-    from icsim.plotting.diagrams import DIAGRAMS
+    from icsim.plotting.diagrams.paper import DIAGRAMS
     from icsim.plotting.style import save, styled
 
     with styled():

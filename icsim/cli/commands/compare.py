@@ -14,11 +14,11 @@ from icsim.cli.terminal import note, say, say_table
 @options.file_format
 @options.complement
 @options.directed
-@click.option("--field", default="real", metavar="real|gfQ", help="Such as gf2 or gf256.  [default: real]")
+@options.field
 @click.option("--seed", type=int, default=0, metavar="S", help="Seed of the searches.  [default: 0]")
 @click.option("--effort", type=float, default=1, metavar="E", help="Multiply the work budgets.  [default: 1]")
 @click.option("--time-limit", type=float, metavar="SECONDS", help="For each row's search.")
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@options.as_json
 def compare(
     file: Path,
     format: str | None,

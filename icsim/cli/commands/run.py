@@ -3,30 +3,19 @@
 from __future__ import annotations
 
 import sys
-from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from icsim.cli import options
-from icsim.cli.plot import draw
-from icsim.cli.terminal import FAILED, INTERRUPTED, note, on_interrupt, progress, say, say_table
+from icsim.cli.commands.plot import draw
+from icsim.cli.long_runs import resumable, say_failures, say_tables
+from icsim.cli.terminal import FAILED, note, say
 
 if TYPE_CHECKING:
     from icsim.experiments.analysis.summary import Summary
-    from icsim.experiments.analysis.tables import Table
     from icsim.experiments.config.loading import Config
-    from icsim.experiments.run.missing_trials import Watcher
-
-_SHOWN_CAUSES = 5
-
-
-def say_waiting(path: Path) -> None:
-    """Tell the user why nothing is happening."""
-    note(f"another run is writing to {path}; waiting for it to end")
 
 
 @click.command()
@@ -92,22 +81,6 @@ def run(
         sys.exit(FAILED)
 
 
-@contextmanager
-def resumable(results: Path) -> Iterator[Watcher]:
-    """Follow a long run. After Ctrl-C, whatever it raises is taken for the interruption."""
-    from icsim.experiments.run.missing_trials import Watcher
-
-    watcher = Watcher(say_waiting, progress)
-    try:
-        with on_interrupt(watcher.stop):
-            yield watcher
-    except BaseException:
-        if not watcher.stopped:
-            raise
-        note(f"interrupted; the finished trials are kept in {results}. To resume, run the same command again.")
-        sys.exit(INTERRUPTED)
-
-
 def _say_count(config: Config, paper: bool) -> None:
     if paper and not config.paper_trials:
         note(f"note: {config.name} has no paper_trials, so its {config.trials} trials are used")
@@ -136,18 +109,3 @@ def _conclude(summary: Summary, results: Path, figures: Path) -> None:
     say("wrote " + ", ".join(map(str, paths)) + "\n")
     if shortfall := summary.shortfall:
         note(f"note: {shortfall}")
-
-
-def say_tables(tables: list[Table]) -> None:
-    """Print tables under their titles, with a blank line between two."""
-    for number, table in enumerate(tables):
-        say("\n" * bool(number) + table.title)
-        say_table(table.header, table.rows)
-
-
-def say_failures(causes: Counter[tuple[str, str]], left_out_of: str) -> None:
-    """Print the commonest causes of failed trials, which are counted by solver and cause."""
-    for (label, cause), count in causes.most_common(_SHOWN_CAUSES):
-        note(f"{label} failed {count} time{'s' * (count > 1)}: {cause}")
-    if causes:
-        note(f"{causes.total()} failed trials are left out of the {left_out_of}, and are tried again on the next run")

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from icsim.cli import options
-from icsim.cli.plot_options import given, plot_keys
 from icsim.cli.terminal import say
 
 if TYPE_CHECKING:
@@ -17,7 +16,7 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("configs", metavar="CONFIG...", nargs=-1, required=True)
-@plot_keys
+@options.plot_keys
 @options.config_seed
 @options.results
 @options.figures
@@ -29,13 +28,13 @@ def plot(configs: tuple[str, ...], seed: int | None, results: Path, figures: Pat
     store = ResultsStore(results)
     for source, config in [(source, load_with_paper(source, seed)) for source in configs]:
         remedy = f"first do `icsim run {source}`, or give the --results and --seed of that run"
-        summary = store.nonempty_summary(config.plotted(**given(keys)), remedy)
+        summary = store.nonempty_summary(config.plotted(**options.given(keys)), remedy)
         say("wrote " + ", ".join(map(str, draw(summary, figures))))
 
 
 def draw(summary: Summary, figures: Path, always: bool = True) -> list[Path]:
     """Write a config's figure; unless `always`, only if it would differ from the one that is there."""
-    from icsim.plotting.charts import chart, fingerprint
+    from icsim.plotting.charts.layout import chart, fingerprint
     from icsim.plotting.style import files_of, has_stamp, save, styled
 
     paths, stamp = files_of(figures, summary.config.name), fingerprint(summary)

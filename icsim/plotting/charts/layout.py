@@ -19,13 +19,13 @@ from icsim.experiments.analysis.summary import Summary
 from icsim.experiments.analysis.totals import Totals
 from icsim.experiments.config.loading import Config
 from icsim.experiments.plan import Point, digest
-from icsim.plotting.column import POINTS, in_grey, set_for_print, set_math
-from icsim.plotting.curves import draw_curves, is_named, label_x, scale_y
-from icsim.plotting.histograms import draw_histogram
-from icsim.plotting.strips import STRIP_LABEL, Differences
+from icsim.plotting.charts.column import POINTS, in_grey, set_for_print, set_math
+from icsim.plotting.charts.curves import draw_curves, is_named, label_x, scale_y
+from icsim.plotting.charts.histograms import draw_histogram
+from icsim.plotting.charts.strips import STRIP_LABEL, Differences
+from icsim.plotting.charts.totals import totals_chart
+from icsim.plotting.charts.wording import drawn_entries, has_title, remarks, settings, title, typeset
 from icsim.plotting.style import MAX_STEPS, Legend, Look, looks, shortened, stepped_looks
-from icsim.plotting.totals import totals_chart
-from icsim.plotting.wording import drawn_entries, has_title, remarks, settings, title, typeset
 from icsim.reproduction.comparison import paper_values
 from icsim.solvers.value import BOUND, CODE
 
@@ -116,7 +116,7 @@ def _looks(summary: Summary, labels: list[str]) -> dict[str, Look]:
 def fingerprint(summary: Summary) -> str:
     """A hash of what decides a chart: its config, its numbers and the code that draws it."""
     package = Path(icsim.__file__).parent
-    sources = sorted(path for folder in ("plotting", "reproduction") for path in (package / folder).glob("*.py"))
+    sources = sorted(path for folder in ("plotting", "reproduction") for path in (package / folder).rglob("*.py"))
     code = [path.read_text(encoding="utf-8") for path in sources]
     return digest(repr(summary.config), summary.csv(), icsim.__version__, code)
 

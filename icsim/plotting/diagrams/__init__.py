@@ -1,0 +1,1 @@
+"""Drawings of problems, codes and methods, which need no trials."""

@@ -15,7 +15,8 @@ from icsim.answers.index import IndexAnswer, describe_problem
 from icsim.answers.own_encoder import own_code, read_own_code, with_bound
 from icsim.answers.registry import all_keys
 from icsim.coding.code import Code, solution_of
-from icsim.coding.problem import Problem, as_problem
+from icsim.coding.conversion import as_problem
+from icsim.coding.problem import Problem
 from icsim.errors import InputError, VerificationError, brief, unknown
 from icsim.fields import find_field
 from icsim.files import about, write_atomically

@@ -15,8 +15,9 @@ from icsim.broadcast.header import CHECKSUM_BYTES, Header
 from icsim.broadcast.mixing import FIELD
 from icsim.broadcast.names import check_folder, check_outer_spaces, file_names, spelt_on_disk, stored_as
 from icsim.broadcast.streaming import Meter, Progress, Source, Transfer, gathered, stripes
+from icsim.coding.conversion import as_problem
 from icsim.coding.pieces import Piece, placed, total_length
-from icsim.coding.problem import Problem, as_problem, check_one_server
+from icsim.coding.problem import Problem, check_one_server
 from icsim.coding.verification import elements, verify
 from icsim.errors import InputError, brief
 from icsim.formats.problems import read_problem

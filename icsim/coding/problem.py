@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import pkgutil
-import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -14,11 +13,11 @@ from numpy.typing import ArrayLike
 
 from icsim.errors import InputError, brief, unknown
 
-RECEIVERS = "receivers"  # in place of a list of senders
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from networkx import DiGraph
 
+RECEIVERS = "receivers"  # in place of a list of senders
 MAX_SIZE = 10_000  # receivers, and messages: a dense code for that many takes gigabytes
 
 
@@ -30,7 +29,7 @@ def check_size(count: int, what: str) -> None:
         raise InputError(f"{count:,} {what} are more than the limit of {MAX_SIZE:,}; split the problem")
 
 
-def zero_one_matrix(values: ArrayLike, name: str) -> np.ndarray:
+def _zero_one_matrix(values: ArrayLike, name: str) -> np.ndarray:
     """A fresh boolean copy of a two-dimensional array of zeros and ones."""
     try:
         matrix = np.asarray(values)
@@ -47,28 +46,18 @@ def zero_one_matrix(values: ArrayLike, name: str) -> np.ndarray:
     return truth
 
 
-def _is_frame(source: Any) -> bool:
-    return hasattr(source, "columns") and hasattr(source, "index")  # without the cost of importing pandas
+def is_frame(source: Any) -> bool:
+    """Whether it is a DataFrame, without the cost of importing pandas."""
+    return hasattr(source, "columns") and hasattr(source, "index")
 
 
-def _columns_by_label(frame: Any) -> list[int] | None:
+def columns_by_label(frame: Any) -> list[int] | None:
     """The column of each row's label, if a DataFrame has the same labels on both. `read_csv` makes text of some."""
-    if not _is_frame(frame):
+    if not is_frame(frame):
         return None
     rows, place = list(map(str, frame.index)), {str(label): j for j, label in enumerate(frame.columns)}
     are_alike = len(rows) == len(frame.columns) == len(place) and place.keys() == set(rows)
     return [place[label] for label in rows] if are_alike else None
-
-
-def _frame_problem(frame: Any) -> Problem:
-    """The graph of a DataFrame, under its labels if its rows and columns have the same ones."""
-    if _columns_by_label(frame):
-        return Problem(Problem(frame).has, receivers=frame.index, messages=frame.index)
-    rows, columns = list(map(str, frame.index)), list(map(str, frame.columns))
-    misplaced = set(columns).intersection(row for row, column in zip(rows, columns, strict=False) if row != column)
-    if misplaced and rows != list(map(str, range(len(rows)))):
-        warnings.warn("the frame's rows and columns differ in labels, so they are matched by position", stacklevel=4)
-    return Problem(frame)
 
 
 class Senders(NamedTuple):
@@ -132,8 +121,8 @@ class Problem:
         messages: Iterable[Hashable] | None = None,
         senders: GivenSenders = None,
     ) -> None:
-        self.has = zero_one_matrix(has, "has")
-        if wants is None and messages is None and (order := _columns_by_label(has)):
+        self.has = _zero_one_matrix(has, "has")
+        if wants is None and messages is None and (order := columns_by_label(has)):
             self.has = np.ascontiguousarray(self.has[:, order])
         self.m, self.n = self.has.shape
         if wants is None and self.m != self.n:
@@ -302,22 +291,3 @@ def check_one_server(problem: Problem, what: str) -> None:
         raise InputError(
             f"{what} knows only one server, but the problem lists senders; remove them, or solve it with best"
         )
-
-
-def as_problem(source: Any) -> Problem:
-    """A problem from itself, a matrix (dense, sparse or a DataFrame), a networkx graph, a text or a file."""
-    if isinstance(source, Problem):
-        return source
-    if isinstance(source, str | os.PathLike):
-        return pkgutil.resolve_name("icsim:read_problem")(source)
-    if hasattr(source, "toarray"):
-        check_size(max(source.shape), "receivers")
-        return Problem(source.toarray())
-    if not hasattr(source, "is_directed"):
-        return _frame_problem(source) if _is_frame(source) else Problem(source)
-    check_size(len(source), "receivers")
-    index = {node: i for i, node in enumerate(source)}
-    has = np.zeros((len(index), len(index)), bool)
-    for node, neighbours in source.adjacency():
-        has[index[node], [index[neighbour] for neighbour in neighbours]] = True
-    return Problem(has, receivers=index, messages=index)

@@ -7,8 +7,9 @@ import numpy as np
 
 from icsim.bounds.acyclic_sets import acyclic_sets
 from icsim.coding.code import solution_of, view
+from icsim.coding.conversion import as_problem
 from icsim.coding.pieces import AUTO, credit
-from icsim.coding.problem import MAX_SIZE, Problem, as_problem
+from icsim.coding.problem import MAX_SIZE, Problem
 from icsim.coding.sizes import count_units, split_units
 from icsim.coding.solution import Solution
 from icsim.coding.structure import components, induced, unnamed

@@ -10,8 +10,9 @@ import numpy as np
 
 from icsim.bounds.registry import tighten_bound
 from icsim.coding.code import Code, view
+from icsim.coding.conversion import as_problem
 from icsim.coding.pieces import AUTO, MAX_BLOCK, check_block, check_dense, credit
-from icsim.coding.problem import Problem, as_problem, check_one_server
+from icsim.coding.problem import Problem, check_one_server
 from icsim.coding.sizes import checked_sizes, split_units
 from icsim.coding.solution import Solution
 from icsim.coding.structure import split_messages, unnamed

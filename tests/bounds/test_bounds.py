@@ -14,9 +14,9 @@ from entropy_oracles import needs, plain_program, random_problem
 from oracles import EXAMPLES, cycle, largest_acyclic_size, random_digraph, random_graph
 
 import icsim
-from icsim.applications.network.bounds import index_bound, strong_bound
+from icsim.applications.network.converses.bounds import index_bound, strong_bound
+from icsim.applications.network.converses.stored import proof_format, proof_from, proof_value
 from icsim.applications.network.network import as_network
-from icsim.applications.network.stored_proofs import proof_format, proof_from, proof_value
 from icsim.bounds import registry, tight_sets
 from icsim.bounds.decomposition import cores
 from icsim.bounds.goal import Goal
@@ -25,7 +25,8 @@ from icsim.bounds.mais.exact import MaisTable
 from icsim.bounds.polymatroid import bound as polymatroid
 from icsim.bounds.polymatroid import program
 from icsim.bounds.polymatroid.automorphisms import automorphisms
-from icsim.coding.problem import Problem, as_problem
+from icsim.coding.conversion import as_problem
+from icsim.coding.problem import Problem
 from icsim.coding.witnesses.inequalities import Demands
 from icsim.formats.stored.witnesses import bound_format, bound_from, bound_value
 from icsim.search import Clock, Search

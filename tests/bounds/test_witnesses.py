@@ -12,9 +12,9 @@ import yaml
 from oracles import EXAMPLES, ROOT, cycle, rank
 
 from icsim import InputError, Problem, VerificationError
+from icsim.applications.network.converses.proofs import Cut, Exhausted, IndexBound
+from icsim.applications.network.converses.stored import proof_format, proof_from, proof_value
 from icsim.applications.network.network import as_network
-from icsim.applications.network.proofs import Cut, Exhausted, IndexBound
-from icsim.applications.network.stored_proofs import proof_format, proof_from, proof_value
 from icsim.coding.witnesses.bound import Bound, Part, common_denominator
 from icsim.coding.witnesses.inequalities import Demands, Inequality, holds
 from icsim.formats.stored.witnesses import bound_format, bound_from, bound_value

@@ -23,7 +23,7 @@ from test_gf256_kernel import product
 import icsim
 from icsim.broadcast import atomic_output, streaming
 from icsim.broadcast.encoding import Sender
-from icsim.coding.problem import as_problem
+from icsim.coding.conversion import as_problem
 from icsim.solvers.api import new_search
 
 STORED = ROOT / "tests" / "stored" / "1-broadcast.icsim"

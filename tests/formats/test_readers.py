@@ -15,7 +15,7 @@ from oracles import EXAMPLES, FOUR_USERS, random_digraph, random_graph
 from readings import arcs
 
 from icsim import InputError, Problem, read_problem
-from icsim.coding.problem import as_problem
+from icsim.coding.conversion import as_problem
 from icsim.formats.graphs.graph6 import digraph6
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -15,7 +15,7 @@ from oracles import EXAMPLES, ROOT, STORED, cycle
 
 import icsim
 from icsim.bounds.registry import tighten_bound
-from icsim.coding.problem import as_problem
+from icsim.coding.conversion import as_problem
 from icsim.coding.witnesses.bound import Bound, Part
 from icsim.coding.witnesses.inequalities import Inequality, left_side
 from icsim.proofs.converses import index_converse

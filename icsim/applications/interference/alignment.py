@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from icsim.coding.code import Code
-from icsim.coding.problem import as_problem
+from icsim.coding.conversion import as_problem
 from icsim.coding.structure import complemented
 
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from icsim.answers.answer import MAX_LINES, TOO_LARGE, UNCHECKED, Answer, ReadAs, Request, Subject, check_apart, titled
 from icsim.applications.network.code import NetworkCode, NetworkResult, find_decoders
-from icsim.applications.network.converse import bound_converse, cut_converse
+from icsim.applications.network.converses.proofs import Cut, Exhausted, IndexBound
+from icsim.applications.network.converses.stored import proof_format, proof_from, proof_value
+from icsim.applications.network.converses.written import bound_converse, cut_converse
 from icsim.applications.network.network import Network, as_network
-from icsim.applications.network.proofs import Cut, Exhausted, IndexBound
-from icsim.applications.network.stored_proofs import proof_format, proof_from, proof_value
 from icsim.applications.network.wording import demand_rules, edge_rules
 from icsim.errors import InputError, VerificationError, check_keys
 from icsim.fields import find_field
@@ -86,7 +86,7 @@ class NetworkAnswer(Answer):
         """See `Answer`."""
         self.result.verify()
         if self._repeats_search:
-            from icsim.applications.network.backtracking import check_exhausted
+            from icsim.applications.network.search.backtracking import check_exhausted
 
             check_exhausted(self.result.network, find_field(self.field), self.block)
 

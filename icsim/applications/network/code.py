@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from icsim.applications.network import numerical
+from icsim.applications.network.converses.proofs import Proof
 from icsim.applications.network.network import Network
-from icsim.applications.network.proofs import Proof
 from icsim.coding.solution import is_exact
 from icsim.coding.verification import elements, floats
 from icsim.errors import VerificationError

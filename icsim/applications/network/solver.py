@@ -5,20 +5,20 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from icsim.applications.network.backtracking import Outcome, search_kernels
-from icsim.applications.network.bounds import index_bound, strong_bound
 from icsim.applications.network.code import NetworkCode, NetworkResult
-from icsim.applications.network.encoding_kernels import (
+from icsim.applications.network.converses.bounds import index_bound, strong_bound, violated_cut
+from icsim.applications.network.converses.proofs import Exhausted, IndexBound, Proof
+from icsim.applications.network.network import Network, as_network
+from icsim.applications.network.search.backtracking import Outcome, search_kernels
+from icsim.applications.network.search.encoding_kernels import (
     LocalKernels,
     kernels_of,
     side_by_side,
     through_extensions,
     translate,
 )
-from icsim.applications.network.guesses import plain_sums, random_kernels, reed_solomon_kernels
-from icsim.applications.network.multicast import multicast_kernels
-from icsim.applications.network.network import Network, as_network
-from icsim.applications.network.proofs import Exhausted, IndexBound, Proof, violated_cut
+from icsim.applications.network.search.guesses import plain_sums, random_kernels, reed_solomon_kernels
+from icsim.applications.network.search.multicast import multicast_kernels
 from icsim.applications.network.signals import Signals, simplified
 from icsim.coding.structure import split_messages
 from icsim.fields import Field

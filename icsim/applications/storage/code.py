@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 
 from icsim.applications.storage.verification import repair_rules, verify_storage
 from icsim.coding.code import Code, solution_of
+from icsim.coding.conversion import as_problem
 from icsim.coding.deferred import Deferred, is_built
 from icsim.coding.pieces import Piece, check_dense, placed, total_length, whole_encoder
-from icsim.coding.problem import Problem, as_problem, check_one_server
+from icsim.coding.problem import Problem, check_one_server
 from icsim.coding.solution import is_exact
 from icsim.coding.symbols import applied, checked_symbols
 from icsim.coding.witnesses.bound import Bound

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from icsim.coding.code import Code, solution_of, view
+from icsim.coding.conversion import as_problem
 from icsim.coding.pieces import AUTO, credit
-from icsim.coding.problem import Problem, as_problem
+from icsim.coding.problem import Problem
 from icsim.errors import InputError, VerificationError
 from icsim.experiments.config.entries import certifies, entry_settings, records_bound
 from icsim.experiments.models.problem_files import stored_problem

@@ -6,7 +6,8 @@ from contextlib import nullcontext
 
 import numpy as np
 
-from icsim.coding.problem import Problem, as_problem, check_size
+from icsim.coding.conversion import as_problem
+from icsim.coding.problem import Problem, check_size
 from icsim.errors import InputError
 from icsim.files import about, parsing
 from icsim.formats.building.links import check_direction

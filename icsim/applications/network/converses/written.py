@@ -2,8 +2,8 @@
 
 from collections.abc import Hashable
 
+from icsim.applications.network.converses.proofs import Cut, IndexBound
 from icsim.applications.network.network import Network
-from icsim.applications.network.proofs import Cut, IndexBound
 from icsim.applications.network.signals import Signals
 from icsim.coding.problem import Problem
 from icsim.proofs.converses import Converse

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from icsim.applications.network.encoding_kernels import LocalKernels, message_kernels, stacked
+from icsim.applications.network.search.encoding_kernels import LocalKernels, message_kernels, stacked
 from icsim.applications.network.signals import Signals
 from icsim.fields import Field
 from icsim.fields.finite import FiniteField

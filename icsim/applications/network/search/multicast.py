@@ -9,7 +9,7 @@ from itertools import count
 
 import numpy as np
 
-from icsim.applications.network.encoding_kernels import LocalKernels, message_kernels, stacked
+from icsim.applications.network.search.encoding_kernels import LocalKernels, message_kernels, stacked
 from icsim.applications.network.signals import Signals
 from icsim.fields import Field
 from icsim.search import Search

@@ -1,18 +1,12 @@
-"""Proofs that a network has no code."""
+"""Proofs that a network has no code, each of which checks itself. Nothing here searches."""
 
-from collections import Counter, defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass
-from itertools import chain, combinations, islice
-from typing import Any
 
 from icsim.applications.network.network import Edge, Network
 from icsim.applications.network.signals import Signals, as_drawn, simplified
 from icsim.coding.witnesses.bound import Bound
 from icsim.errors import VerificationError
-from icsim.search import Clock
-
-_CUT_WORK = 50_000  # sets of terminals times edges
 
 
 @dataclass(frozen=True)
@@ -88,41 +82,3 @@ class Exhausted:
 
 
 Proof = Cut | IndexBound | Exhausted
-
-
-def violated_cut(network: Network, clock: Clock) -> Cut | None:
-    """Try each terminal, all together, and then as many other sets of them as is quick."""
-    import networkx as nx
-
-    graph, start, end = nx.DiGraph(), object(), object()
-    graph.add_nodes_from(network.order)
-    for tail, head, capacity in network.edges:
-        graph.add_edge(tail, head, capacity=capacity + graph.get_edge_data(tail, head, {}).get("capacity", 0))
-    wanted = defaultdict(list)
-    for node, message in network.demands:
-        wanted[node].append(message)
-    terminals = list(wanted)
-    others = chain.from_iterable(combinations(terminals, size) for size in range(2, len(terminals)))
-    for chosen in chain(zip(terminals), [tuple(terminals)], islice(others, _CUT_WORK // (len(network.edges) + 50))):
-        if clock.expired:
-            break
-        origins = [network.sources[m] for m in dict.fromkeys(m for node in chosen for m in wanted[node])]
-        upstream = nx.DiGraph(_edges_toward(graph, chosen))  # no other edge can carry any of the flow
-        upstream.add_edges_from((start, node, {"capacity": count}) for node, count in Counter(origins).items())
-        upstream.add_edges_from((node, end) for node in chosen)  # without a capacity, an edge is unbounded
-        value, (_, behind) = nx.minimum_cut(upstream, start, end)
-        if value < len(origins):
-            return Cut(tuple(node for node in network.order if node in behind))
-    return None
-
-
-def _edges_toward(graph: Any, nodes: Sequence[Hashable]) -> list[tuple[Hashable, Hashable, Any]]:
-    """The edges of a networkx digraph that lie on a path to one of some nodes, with their data."""
-    heads, seen, edges = list(nodes), set(nodes), []
-    for head in heads:  # which grows meanwhile
-        for tail, data in graph.pred[head].items():
-            edges.append((tail, head, data))
-            if tail not in seen:
-                seen.add(tail)
-                heads.append(tail)
-    return edges

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from icsim.applications.network.proofs import Cut, Exhausted, IndexBound, Proof
+from icsim.applications.network.converses.proofs import Cut, Exhausted, IndexBound, Proof
 from icsim.errors import VerificationError, brief, check_keys
 from icsim.formats.stored.code_files import entry
 from icsim.formats.stored.values import listed

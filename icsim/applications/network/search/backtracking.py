@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from icsim.applications.network.demands import demands_of
-from icsim.applications.network.encoding_kernels import LocalKernels, kernels_for
 from icsim.applications.network.network import Network
+from icsim.applications.network.search.demands import demands_of
+from icsim.applications.network.search.encoding_kernels import LocalKernels, kernels_for
 from icsim.applications.network.signals import Signals, simplified
 from icsim.errors import VerificationError
 from icsim.fields import Field

@@ -1,0 +1,1 @@
+"""Proofs that a network has no code: checking, finding, storing and writing them out."""

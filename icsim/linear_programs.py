@@ -2,10 +2,13 @@
 
 import warnings
 
+import numpy as np
 from highspy import Highs
 from highspy import HighsModelStatus as Status
 
-__all__ = ["Status", "new_program", "solve_program"]
+__all__ = ["Status", "add_columns", "add_empty_rows", "add_rows", "new_program", "solve_program"]
+
+Array = np.ndarray
 
 _LIMITS = (Status.kTimeLimit, Status.kIterationLimit)
 
@@ -16,6 +19,22 @@ def new_program(**options: str | float) -> Highs:
     for name, value in {"output_flag": False, "threads": 1, **options}.items():
         program.setOptionValue(name, value)
     return program
+
+
+def add_rows(program: Highs, lower: Array, starts: Array, columns: Array, entries: Array) -> None:
+    """Add rows that are at least `lower`. Their entries are listed end to end, each row's from its start."""
+    program.addRows(len(lower), lower, np.full(len(lower), np.inf), len(entries), starts, columns, entries)
+
+
+def add_empty_rows(program: Highs, lower: Array, upper: Array) -> None:
+    """Add rows with these limits, for `add_columns` to fill."""
+    program.addRows(len(lower), lower, upper, 0, [], [], [])
+
+
+def add_columns(program: Highs, costs: Array, starts: Array, rows: Array, entries: Array) -> None:
+    """Add variables that are at least zero. Their entries are listed as in `add_rows`."""
+    count = len(costs)
+    program.addCols(count, costs, np.zeros(count), np.full(count, np.inf), len(entries), starts, rows, entries)
 
 
 def solve_program(program: Highs) -> Status:

@@ -105,7 +105,7 @@ class Search:
     upper_bound: float = math.inf  # the length of a code that the caller has already
     effort: float = 1.0
     field: str = "real"
-    prove: Callable[[int], int] | None = None  # looks for a higher one, given the length of a code in hand
+    prove: Callable[[int], int] | None = None  # looks for a higher lower bound, given the length of a code in hand
     without: frozenset[str] = frozenset()  # stages of `best` that are left out, to show what each is worth
     jobs: int = 1  # threads. No result may depend on their number
     pool: ThreadPoolExecutor | None = None  # those threads, while they are kept

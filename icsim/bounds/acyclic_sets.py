@@ -1,7 +1,7 @@
 """All maximal acyclic sets of a problem with few messages, from a table of every set."""
 
 from icsim.coding.problem import Problem
-from icsim.coding.witnesses.bound import Bound, Part
+from icsim.coding.witnesses.bound import Bound
 from icsim.coding.witnesses.inequalities import Demands
 
 MAX_MESSAGES = 12
@@ -20,5 +20,5 @@ def acyclic_sets(problem: Problem) -> list[Bound]:
                     orders.setdefault(subset | wanted, (receiver, *orders[subset]))
     for subset, order in orders.items():
         if all(subset >> k & 1 or subset | 1 << k not in orders for k in range(problem.n)):
-            maximal.append(Bound(tuple(Part((receiver,)) for receiver in order)))
+            maximal.append(Bound.of_acyclic(order))
     return maximal

@@ -95,7 +95,7 @@ def _elemental(variables: Variables) -> Iterator[Step]:
 
 def _solve_program(problem: Problem, variables: Variables, search: Search) -> SenderProof | None:
     """The least total rate that Shannon's inequalities allow. None if its duals are no simple fractions."""
-    from icsim.linear_programs import Status, new_program, solve_program
+    from icsim.linear_programs import Status, add_rows, new_program, solve_program
 
     steps, subsets = list(_elemental(variables)), np.arange((variables.messages | variables.heard) + 1)
     is_known = subsets <= variables.messages
@@ -108,7 +108,7 @@ def _solve_program(problem: Problem, variables: Variables, search: Search) -> Se
     terms = [step.terms() for step in steps]
     columns, signs = np.array([term for row in terms for term in row]).T
     starts = np.cumsum([0, *map(len, terms[:-1])])
-    program.addRows(len(steps), np.zeros(len(steps)), np.full(len(steps), np.inf), len(signs), starts, columns, signs)
+    add_rows(program, np.zeros(len(steps)), starts, columns, signs)
     if solve_program(program) != Status.kOptimal:
         return None
     duals = zip(steps, program.getSolution().row_dual, strict=True)

@@ -67,7 +67,7 @@ def tight_set_bound(problem: Problem, known: Bound, goal: Goal, search: Search) 
     best = known
     longest = largest_acyclic(problem, search.budget(_WORK * _LEAST_SHARE))
     if longest and len(longest) > known.rate:
-        best = Bound(tuple(Part((receiver,)) for receiver in longest))
+        best = Bound.of_acyclic(longest)
     while goal.gap(best) > 0 and (supposed := math.ceil(best.rate)) < goal.rate:
         # A refutation that would still leave a gap is worth less work.
         share = max(_LEAST_SHARE, 1 / math.ceil(goal.rate - supposed) ** 2)

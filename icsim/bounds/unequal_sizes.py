@@ -63,7 +63,7 @@ def heavy_acyclic(problem: Problem, sizes: np.ndarray, enough: float, search: Se
         if wanted[best].sum() >= enough or search.clock.expired:
             break
         merits = wanted * search.rng.lognormal(sigma=_NOISE, size=problem.m)
-    return weigh(Bound(tuple(Part((receiver,)) for receiver in best)), problem, sizes)
+    return weigh(Bound.of_acyclic(best), problem, sizes)
 
 
 def _take_greedily(problem: Problem, removed: np.ndarray, sizes: np.ndarray, merits: np.ndarray) -> list[int]:

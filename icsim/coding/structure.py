@@ -74,6 +74,11 @@ def greedy_colours(mutual: np.ndarray) -> np.ndarray:
     return colours
 
 
+def greedy_length(problem: Problem) -> int:
+    """The number of cliques in the greedy cover, which is the length of a code."""
+    return int(greedy_colours(mutual_graph(problem)).max()) + 1
+
+
 def classes(colours: np.ndarray) -> list[np.ndarray]:
     """The vertices of each colour that is used, both in ascending order."""
     order = np.argsort(colours, kind="stable")
@@ -99,6 +104,12 @@ def induced(problem: Problem, messages: np.ndarray) -> tuple[Problem, np.ndarray
         return unnamed(problem), receivers
     wants = np.searchsorted(messages, problem.wants[receivers])
     return Problem(submatrix(problem.has, receivers, messages), wants, senders=_senders(problem, messages)), receivers
+
+
+def restrict(problem: Problem, receivers: np.ndarray) -> Problem:
+    """The problem of some receivers, on the messages that they want, for one server."""
+    messages, wants = np.unique(problem.wants[receivers], return_inverse=True)
+    return Problem(submatrix(problem.has, receivers, messages), wants)
 
 
 def _senders(problem: Problem, messages: np.ndarray) -> Senders | None:
@@ -143,6 +154,15 @@ def _depth_first(heads: list[int], roots: Iterable[int]) -> Iterator[list[int]]:
             else:
                 finished.append(path.pop())
         yield finished
+
+
+def connected_labels(count: int, tails: np.ndarray, heads: np.ndarray) -> np.ndarray:
+    """The connected component of each of `count` vertices, in the undirected graph of these edges."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    links = coo_array((np.ones(len(tails), bool), (tails, heads)), shape=(count, count))
+    return connected_components(links, directed=False)[1]
 
 
 def split_messages(problem: Problem, block: int) -> Problem:

@@ -5,6 +5,8 @@ from itertools import combinations
 
 import numpy as np
 
+from icsim.coding.structure import connected_labels
+
 Array = np.ndarray
 _MAX_PRIMES = 8  # factors of the skeleton, all of whose groupings are tried
 
@@ -18,7 +20,7 @@ def find_grid(closed: Array) -> Array | None:
     if not all(map(_is_composite, {len(closed), *sums})):  # a product's size and degrees are products
         return None
     skeleton = _skeleton(closed)
-    if skeleton is None or _labels(len(closed), *np.nonzero(skeleton)).any():
+    if skeleton is None or connected_labels(len(closed), *np.nonzero(skeleton)).any():
         return None
     tails, heads = np.nonzero(np.triu(skeleton))
     primes = _cartesian_classes(skeleton, tails, heads)
@@ -26,7 +28,7 @@ def find_grid(closed: Array) -> Array | None:
     for size in range(1, count // 2 + 1) if count <= _MAX_PRIMES else ():
         for group in combinations(range(count), size):
             along = np.isin(primes, group)
-            rows, columns = (_labels(len(closed), tails[edges], heads[edges]) for edges in (along, ~along))
+            rows, columns = (connected_labels(len(closed), tails[edges], heads[edges]) for edges in (along, ~along))
             grid = np.lexsort((columns, rows)).reshape(rows.max() + 1, -1)
             down, across, flat = (closed[np.ix_(line, line)] for line in (grid[:, 0], grid[0], grid.ravel()))
             if np.array_equal(flat, np.kron(down, across)):
@@ -74,13 +76,4 @@ def _cartesian_classes(graph: Array, tails: Array, heads: Array) -> Array:
             related.append([np.full(len(others), edge[vertex, parent]), others])
         around = np.flatnonzero(graph[vertex])
         related.append([edge[vertex, around[ends]] for ends in np.nonzero(is_bare_corner[np.ix_(around, around)])])
-    return _labels(len(tails), *np.hstack(related))
-
-
-def _labels(count: int, tails: Array, heads: Array) -> Array:
-    """The connected component of each vertex."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    links = coo_array((np.ones(len(tails), bool), (tails, heads)), shape=(count, count))
-    return connected_components(links, directed=False)[1]
+    return connected_labels(len(tails), *np.hstack(related))

@@ -4,12 +4,11 @@ import numpy as np
 
 from icsim.coding.problem import Problem
 from icsim.coding.solution import Solution
-from icsim.coding.structure import ones
 from icsim.search import Search
 from icsim.solvers.constructions.mds import generation_pieces
 from icsim.solvers.constructions.numerical_mds import numerical_mds
 from icsim.solvers.options import NoOptions
-from icsim.solvers.pieces import assemble
+from icsim.solvers.pieces import assemble, uncoded_code
 
 
 def multicast(problem: Problem, options: NoOptions, search: Search) -> Solution:
@@ -21,4 +20,4 @@ def multicast(problem: Problem, options: NoOptions, search: Search) -> Solution:
 
 def uncoded(problem: Problem, options: NoOptions, search: Search) -> Solution:
     """Send each message by itself."""
-    return Solution.whole(problem, np.eye(problem.n), ones(problem).astype(float), search.field)
+    return uncoded_code(problem, search.field)

@@ -6,25 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from icsim.coding.bits import submatrix
 from icsim.coding.pieces import Piece, piece_for
 from icsim.coding.problem import Problem
 from icsim.coding.solution import Solution
 from icsim.coding.sparse import Sparse, from_entries
-from icsim.coding.structure import classes
+from icsim.coding.structure import classes, ones, restrict
 from icsim.fields import Field, find_field
 
 _MAX_DENSE_COVER = 1000  # receivers, up to which two matrices are quicker to make than many pieces
 
 
-def restrict(problem: Problem, receivers: np.ndarray) -> Problem:
-    """The problem that a piece for these receivers solves."""
-    messages, wants = np.unique(problem.wants[receivers], return_inverse=True)
-    return Problem(submatrix(problem.has, receivers, messages), wants)
-
-
 def lift(problem: Problem, receivers: np.ndarray, pieces: Iterable[Piece]) -> list[Piece]:
-    """Pieces for `restricted(problem, receivers)`, as pieces for the problem."""
+    """Pieces for `restrict(problem, receivers)`, as pieces for the problem."""
     messages = np.unique(problem.wants[receivers])
     return [replace(piece, receivers=receivers[piece.receivers], messages=messages[piece.messages]) for piece in pieces]
 
@@ -70,6 +63,11 @@ def cover_code(problem: Problem, colours: np.ndarray, field: str) -> Solution:
     decoder: np.ndarray = np.zeros((problem.m, length), dtype)
     encoder[colours, problem.wants] = decoder[np.arange(problem.m), colours] = 1
     return Solution.whole(problem, encoder, decoder, field)
+
+
+def uncoded_code(problem: Problem, field: str) -> Solution:
+    """The code that sends each message by itself."""
+    return Solution.whole(problem, np.eye(problem.n), ones(problem).astype(float), field)
 
 
 def cycle_piece(problem: Problem, receivers: np.ndarray) -> Piece:

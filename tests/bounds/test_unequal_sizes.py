@@ -139,8 +139,8 @@ def test_zhang_yeung_gives_sun_and_jafars_bound():
 
 
 def test_zhang_yeung_is_not_tried_where_it_cannot_gain(monkeypatch):
-    kinds, violated = set(), row_generation.violated
-    monkeypatch.setattr(row_generation, "violated", lambda kind, *rest: kinds.add(kind) or violated(kind, *rest))
+    kinds, violated = set(), row_generation.find_violated
+    monkeypatch.setattr(row_generation, "find_violated", lambda kind, *rest: kinds.add(kind) or violated(kind, *rest))
     polymatroid_part(families.cycle(5), Goal(Fraction(3), None), searching())
     polymatroid_part(families.sun_jafar(), Goal(Fraction(4), 1), searching())
     assert kinds == {"ingleton"}

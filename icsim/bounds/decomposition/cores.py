@@ -14,7 +14,7 @@ import numpy as np
 from icsim.bounds.derivation import TINY
 from icsim.bounds.goal import Goal
 from icsim.coding.problem import Problem
-from icsim.coding.structure import components, greedy_colours, induced, message_graph, mutual_graph
+from icsim.coding.structure import components, greedy_length, induced, message_graph
 from icsim.coding.witnesses.bound import Bound, Part
 from icsim.search import Search
 
@@ -39,12 +39,11 @@ def core_by_core(problem: Problem, known: Bound, goal: Goal, search: Search, imp
     shared = replace(search, effort=search.effort / max(1, len(hard)))
     for k in sorted(hard, key=lambda k: cores[k][0].n):
         core, before = cores[k][0], goal.reached(bounds[k])
-        cover = Fraction(int(greedy_colours(mutual_graph(core)).max()) + 1)
-        rate = min(before + gap, cover, Fraction(core.n))
+        rate = min(before + gap, Fraction(min(greedy_length(core), core.n)))
         if rate > before and not search.clock.expired:
             bounds[k] = improve(core, bounds[k], replace(goal, rate=rate), shared)
             gap -= goal.reached(bounds[k]) - before
-    parts = [Part((receiver,)) for receiver in peeled]
+    parts = list(Bound.of_acyclic(peeled).parts)
     for (_, receivers), bound in zip(cores, bounds, strict=True):
         parts += bound.relabelled(receivers).parts
     return goal.stronger(known, Bound(tuple(parts)))
@@ -63,7 +62,7 @@ class _Peeling:
 
     def __init__(self, problem: Problem) -> None:
         all_have, self._wanted = message_graph(problem)
-        self._together = all_have & all_have.T | np.eye(len(self._wanted), dtype=bool)
+        self._mutual = all_have & all_have.T | np.eye(len(self._wanted), dtype=bool)
         self._has, self._wants = problem.has[:, self._wanted], np.searchsorted(self._wanted, problem.wants)
         self._alive = np.ones(len(self._wanted), bool)
         self.taken: list[int] = []  # an acyclic sequence
@@ -81,7 +80,7 @@ class _Peeling:
             if not self._alive[self._wants[receiver]]:
                 continue
             clique = [self._wants[receiver], *np.flatnonzero(self._has[receiver] & self._alive).tolist()]
-            if all(self._together[message, clique].all() for message in clique):
+            if all(self._mutual[message, clique].all() for message in clique):
                 self.taken.append(receiver)
                 self._alive[clique] = False
                 waiting.update(dict.fromkeys(np.flatnonzero(self._has[:, clique].any(axis=1)).tolist()))
@@ -97,7 +96,7 @@ class _Peeling:
         own, has = self._wants[members], self._has[members]
         unserved = self._alive.copy()
         unserved[own] = False
-        partners = maximum_bipartite_matching(csr_array(self._together[own] & unserved), perm_type="column")
+        partners = maximum_bipartite_matching(csr_array(self._mutual[own] & unserved), perm_type="column")
         served = np.column_stack([own, np.where(partners < 0, own, partners)])
         unserved[served] = False
         # A member that has an unserved message must stay, and then so must the messages that it would serve.

@@ -13,7 +13,7 @@ import numpy as np
 from icsim.bounds.goal import Goal
 from icsim.bounds.mais.bound import mais_bound
 from icsim.coding.problem import Problem
-from icsim.coding.structure import greedy_colours, mutual_graph
+from icsim.coding.structure import greedy_length
 from icsim.coding.witnesses.bound import MAX_PART_MESSAGES, Bound, Part
 from icsim.coding.witnesses.inequalities import Inequality, members
 from icsim.products.factors import Factors, factorise
@@ -31,8 +31,7 @@ def product_bound(problem: Problem, goal: Goal, search: Search, tighten: Tighten
         return None
 
     def bound_of(graph: Problem) -> Bound:
-        cover = Fraction(int(greedy_colours(mutual_graph(graph)).max()) + 1)
-        return tighten(graph, mais_bound(graph, search), search, cover)
+        return tighten(graph, mais_bound(graph, search), search, Fraction(greedy_length(graph)))
 
     found = {graph: bound_of(graph) for graph in dict.fromkeys(factors.inner)}
     inner = [_in_fibre(found[graph], fibre) for graph, fibre in zip(factors.inner, factors.fibres, strict=True)]

@@ -13,6 +13,7 @@ import numpy as np
 from icsim.bounds.decomposition.cores import Improver, core_by_core, restrict_bound
 from icsim.bounds.goal import Goal
 from icsim.coding.problem import Problem
+from icsim.coding.structure import ones, restrict
 from icsim.coding.witnesses.bound import Bound, Part
 from icsim.search import Search
 
@@ -42,9 +43,9 @@ def window_by_window(problem: Problem, known: Bound, goal: Goal, search: Search,
             if not fresh or failures >= max(_LEAST_FAILURES, patience / math.ceil(gap)):
                 break
             seed = int(search.rng.choice(fresh))
-            window = layout.grown(seed, size, search.rng)
+            window = layout.grow_window(seed, size, search.rng)
             tried.update(part for part, freed in zip(known.parts, window.freed, strict=True) if freed)
-            found = _improved(problem, known, window, size, goal, search, improve)
+            found = _improve_window(problem, known, window, size, goal, search, improve)
             if goal.reached(found) > goal.reached(known):
                 tried.update(set(found.parts) - set(known.parts))
                 known, layout = found, _Layout(problem, found)
@@ -53,13 +54,12 @@ def window_by_window(problem: Problem, known: Bound, goal: Goal, search: Search,
     return known
 
 
-def _improved(
+def _improve_window(
     problem: Problem, known: Bound, window: _Window, size: int, goal: Goal, search: Search, improve: Improver
 ) -> Bound:
-    messages, wants = np.unique(problem.wants[window.receivers], return_inverse=True)
-    if len(messages) > size:
+    inner = restrict(problem, window.receivers)
+    if inner.n > size:
         return known
-    inner = Problem(problem.has[np.ix_(window.receivers, messages)], wants)
     start, gap = restrict_bound(known, window.receivers), goal.gap(known)
     local = replace(goal, rate=goal.reached(start) + gap)
     found = core_by_core(inner, start, local, replace(search, effort=search.effort / _FAILURES / 2), improve)
@@ -75,16 +75,16 @@ class _Layout:
 
     def __init__(self, problem: Problem, bound: Bound) -> None:
         self._wants = problem.wants
-        self._sees = problem.has | (problem.wants[:, None] == np.arange(problem.n))
+        sees = problem.has | ones(problem)
         groups = [list(part.receivers) for part in bound.parts]
         # By part and receiver: the receiver cannot come after the part, and it cannot come before it.
-        self._not_after = np.array([self._sees[group].any(axis=0) for group in groups])[:, problem.wants]
-        self._not_before = np.array([self._sees[:, problem.wants[group]].any(axis=1) for group in groups])
+        self._not_after = np.array([sees[group].any(axis=0) for group in groups])[:, problem.wants]
+        self._not_before = np.array([sees[:, problem.wants[group]].any(axis=1) for group in groups])
         self._follows = np.array([self._not_before[:, group].any(axis=1) for group in groups])
         for part, earlier in enumerate(self._follows):  # the parts are in order, so one pass finds all chains
             self._follows[part] = self._follows[earlier].any(axis=0)
 
-    def grown(self, seed: int, size: int, rng: np.random.Generator) -> _Window:
+    def grow_window(self, seed: int, size: int, rng: np.random.Generator) -> _Window:
         """A window around one part, widened for as long as it has at most `size` messages."""
         early = bool(rng.integers(2))
         window, obstacles = self._window(np.arange(len(self._follows)) == seed, early)

@@ -1,4 +1,4 @@
-"""The renamings of messages that leave a small problem as it is."""
+"""The automorphisms of a small problem: the renamings of messages that leave it as it is."""
 
 from typing import NamedTuple
 
@@ -11,14 +11,14 @@ _STEP_WORK = 500
 
 
 class Group(NamedTuple):
-    """Some symmetries, and a number of symmetries that they generate at least."""
+    """Some automorphisms, and a lower bound on the order of the group that they generate."""
 
     generators: tuple[Permutation, ...] = ()
     order: int = 1
 
 
 def automorphisms(demands: Demands) -> Group:
-    """Generators of all the symmetries or, if they are slow to find, of some. For at most 30 messages.
+    """Generators of all the automorphisms or, if they are slow to find, of some. For at most 30 messages.
 
     The messages are put in an order. From the last to the first, each is sent to every place that the generators
     so far do not reach, with the earlier ones held still.
@@ -30,7 +30,7 @@ def automorphisms(demands: Demands) -> Group:
         message, held = matcher.order[level], matcher.order[:level]
         reached = {message}
         for target in matcher.candidates(matcher.views[level], held):
-            if target not in reached and (found := matcher.completed(matcher.views[level], held, target)):
+            if target not in reached and (found := matcher.complete(matcher.views[level], held, target)):
                 generators.append(found)
                 reached = _orbit(message, generators)
         order *= len(reached)
@@ -76,12 +76,12 @@ class _Matcher:
         alike = (np.sort(self._extended(view)) == np.sort(self.views[len(images) + 1])).all(axis=1)
         return [message for message in np.flatnonzero(alike).tolist() if message not in images]
 
-    def completed(self, view: np.ndarray, images: list[int], following: int) -> Permutation | None:
-        """A symmetry that begins with these images and then the following one."""
+    def complete(self, view: np.ndarray, images: list[int], following: int) -> Permutation | None:
+        """An automorphism that begins with these images and then the following one."""
         view, images = self._extended(view)[following], [*images, following]
         if len(images) == len(self.order):
             return tuple(image for _, image in sorted(zip(self.order, images, strict=True)))
         for candidate in self.candidates(view, images):
-            if found := self.completed(view, images, candidate):
+            if found := self.complete(view, images, candidate):
                 return found
         return None

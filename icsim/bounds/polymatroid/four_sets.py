@@ -20,7 +20,7 @@ _MOST = 50  # inequalities returned at a time
 _PAIR_WORK = 800
 
 
-def violated(kind: str, lattice: Lattice, values: np.ndarray, budget: Budget) -> list[Inequality]:
+def find_violated(kind: str, lattice: Lattice, values: np.ndarray, budget: Budget) -> list[Inequality]:
     """Some instances that the variables' values violate, on small sets that may share one more message."""
     for shared in [0, *(1 << k for k in range(lattice.demands.size))]:
         if found := _violated(kind, lattice, values, _small_sets(lattice, shared), budget):

@@ -7,7 +7,7 @@ import numpy as np
 from icsim.bounds.polymatroid.lattice import Lattice, total_sizes
 from icsim.coding.witnesses.bound import Steps
 from icsim.coding.witnesses.inequalities import Inequality
-from icsim.linear_programs import Status, new_program, solve_program
+from icsim.linear_programs import Status, add_rows, new_program, solve_program
 from icsim.search import Budget
 
 _ROW_WORK = 150  # to add one
@@ -65,11 +65,8 @@ class Program:
         rows, columns = np.divmod(places[coefficients != 0], len(self.lower))
         coefficients = coefficients[coefficients != 0]
         growth = np.array([sets[0] ^ sets[1] if kind == "monotone" else 0 for kind, sets in inequalities])
-        count = len(inequalities)
-        starts = np.searchsorted(rows, np.arange(count))
-        self._highs.addRows(
-            count, self._constants(growth), np.full(count, np.inf), len(columns), starts, columns, coefficients
-        )
+        starts = np.searchsorted(rows, np.arange(len(inequalities)))
+        add_rows(self._highs, self._constants(growth), starts, columns, coefficients)
         self._growth = np.append(self._growth, growth)
         self._inequalities += inequalities
         if not self._solve():

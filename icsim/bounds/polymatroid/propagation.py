@@ -54,11 +54,11 @@ class Propagator:
             overlap = limits[:count] + limits[count:]
             if overlap.max() > _CROSSED:
                 worst = np.argsort(-overlap, kind="stable")[:_CONFLICTS]
-                conflict = self._traced(worst[overlap[worst] > _CROSSED], history)
+                conflict = self._trace(worst[overlap[worst] > _CROSSED], history)
                 break
         return Outcome(limits[:count], -limits[count:], conflict)
 
-    def _traced(self, crossed: np.ndarray, history: list[np.ndarray]) -> np.ndarray:
+    def _trace(self, crossed: np.ndarray, history: list[np.ndarray]) -> np.ndarray:
         """The rows that both limits of these variables rest on."""
         needed, used = np.concatenate([crossed, crossed + self._count]), []
         for reasons in reversed(history):

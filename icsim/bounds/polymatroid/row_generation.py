@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from icsim.bounds.goal import Goal
-from icsim.bounds.polymatroid.four_sets import violated
+from icsim.bounds.polymatroid.four_sets import find_violated
 from icsim.bounds.polymatroid.lattice import Lattice
 from icsim.bounds.polymatroid.program import Program
 from icsim.bounds.polymatroid.propagation import Propagator
@@ -50,17 +50,18 @@ class RowGeneration:
         `extra` is a kind of inequality on four sets, to use besides Shannon's.
         """
         while not goal.is_met_by(self.value):
-            broken = self._broken(extra)
+            broken = self._separate(extra)
             if not broken:
                 return self._budget.spend(0)
             if not self.program.add(broken):
                 return False
         return True
 
-    def _broken(self, extra: str | None) -> list[Inequality]:
+    def _separate(self, extra: str | None) -> list[Inequality]:
+        """Some inequalities that cut off the program's solution. None are left at the optimum."""
         program = self.program
-        start = (np.where(program.involved, program.values, limits) for limits in (program.lower, program.upper))
-        lower, upper, rows = self._propagator.run(next(start), next(start), self._budget)
+        lower, upper = (np.where(program.involved, program.values, limits) for limits in (program.lower, program.upper))
+        lower, upper, rows = self._propagator.run(lower, upper, self._budget)
         if not len(rows):
             guesses = [(lower + upper) / 2, upper, lower]
             slacks = [self._rows.slack(guess) for guess in guesses]
@@ -68,5 +69,5 @@ class RowGeneration:
             worst = np.argsort(slacks[best], kind="stable")[:_ROWS_AT_A_TIME]
             rows = worst[slacks[best][worst] < -_VIOLATED]
             if extra and not len(rows):
-                return violated(extra, self._lattice, guesses[best], self._budget)
+                return find_violated(extra, self._lattice, guesses[best], self._budget)
         return [self._rows.inequality(row) for row in rows]

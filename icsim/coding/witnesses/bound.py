@@ -63,6 +63,11 @@ class Bound:
     parts: tuple[Part, ...]
     searched: int = 0  # no shorter code exists for this field and block length; the parts do not show it
 
+    @staticmethod
+    def of_acyclic(order: Iterable[int]) -> "Bound":
+        """The bound from a sequence of receivers, of which none has or wants a later one's message."""
+        return Bound(tuple(Part((receiver,)) for receiver in order))
+
     @property
     def rate(self) -> Fraction:
         """The bound on transmissions for each message's worth of data, for any code at all."""

@@ -12,7 +12,7 @@ import numpy as np
 from icsim.coding.bits import equal_rows
 from icsim.coding.pieces import Piece, piece_for, total_length
 from icsim.coding.problem import Problem
-from icsim.coding.structure import mutual_graph
+from icsim.coding.structure import classes, connected_labels, mutual_graph
 from icsim.search import Search
 from icsim.solvers.clique_cover.tabucol import baseline_colours, tabu_colours
 from icsim.solvers.pieces import clique_piece
@@ -107,19 +107,13 @@ def _signed_terms(problem: Problem, colours: Array) -> _Terms:
 
 def _entangled(terms: _Terms, n: int) -> list[Array]:
     """The sums, in groups such that no identity among them spans two."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
     count = terms.sums.max() + 1
     sums, messages = terms.sums, terms.messages
     # A sum with a message that no other sum has is in no identity.
     while (is_alone := np.bincount(messages, minlength=n)[messages] == 1).any():
         stays = ~np.isin(sums, sums[is_alone])
         sums, messages = sums[stays], messages[stays]
-    links = coo_array((np.ones(len(sums), bool), (sums, count + messages)), shape=(count + n,) * 2)
-    labels = connected_components(links, directed=False)[1][:count]
-    order = np.argsort(labels, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+    return classes(connected_labels(count + n, sums, count + messages)[:count])
 
 
 def _eliminate(problem: Problem, receivers: Array, sums: Array, terms: _Terms, search: Search) -> Piece:

@@ -13,12 +13,12 @@ from icsim.coding.decoders import can_decode, find_decoder
 from icsim.coding.pieces import Piece, piece_for
 from icsim.coding.problem import Problem
 from icsim.coding.sparse import from_entries
-from icsim.coding.structure import classes, wanting
+from icsim.coding.structure import classes, restrict, wanting
 from icsim.fields import Field
 from icsim.fields.finite import FiniteField
 from icsim.search import Clock, Search
 from icsim.solvers.constructions.numerical_mds import numerical_mds
-from icsim.solvers.pieces import clique_piece, cycle_piece, restrict
+from icsim.solvers.pieces import clique_piece, cycle_piece
 
 Array = np.ndarray
 

@@ -4,9 +4,8 @@ import numpy as np
 
 from icsim.coding.problem import Problem
 from icsim.coding.solution import Solution
-from icsim.coding.structure import ones
 from icsim.search import Search
-from icsim.solvers.pieces import assemble, clique_piece, cycle_piece
+from icsim.solvers.pieces import assemble, clique_piece, cycle_piece, uncoded_code
 
 _DRAWS = 20
 _LAPACK_BLOCK = 32
@@ -27,7 +26,7 @@ def numerical_mds(problem: Problem, search: Search) -> Solution:
             break
         if code.is_code():
             return code
-    return Solution.whole(problem, np.eye(problem.n), ones(problem).astype(float), search.field)
+    return uncoded_code(problem, search.field)
 
 
 def _random_code(problem: Problem, saving: int, search: Search) -> Solution | None:

@@ -6,12 +6,12 @@ import numpy as np
 
 from icsim.coding.bits import masks, set_bits, transposed
 from icsim.coding.pieces import Piece, piece_for
-from icsim.coding.structure import classes, message_graph, wanting
+from icsim.coding.structure import classes, message_graph, restrict, wanting
 from icsim.search import Search
 from icsim.solvers.clique_cover.tabucol import baseline_colours
 from icsim.solvers.packing.cycles import LONGEST_LISTED, list_cycles, pack_shortest_cycles
 from icsim.solvers.packing.interlinked_cycles import Composite, Group, Savings, price_composites
-from icsim.solvers.pieces import clique_piece, cycle_piece, restrict
+from icsim.solvers.pieces import clique_piece, cycle_piece
 from icsim.solvers.stage import Incumbent
 
 _MOVES = 6e7
@@ -65,14 +65,13 @@ def _solve_relaxation(n: int, groups: Savings) -> tuple[np.ndarray, dict[Group, 
     """The duals of the best fractional packing, and each group's reduced cost."""
     from scipy.sparse import csc_array
 
-    from icsim.linear_programs import Status, new_program, solve_program
+    from icsim.linear_programs import Status, add_columns, add_empty_rows, new_program, solve_program
 
     members, savings = list(chain.from_iterable(groups)), np.array(list(groups.values()))
     holds = csc_array((np.ones(len(members)), members, np.cumsum([0, *map(len, groups)])), shape=(n, len(groups)))
     program = new_program(solver="ipm", presolve="off")
-    program.addRows(n, np.full(n, -np.inf), np.ones(n), 0, [], [], [])
-    lower, upper = np.zeros(len(groups)), np.full(len(groups), np.inf)
-    program.addCols(len(groups), -savings, lower, upper, holds.nnz, holds.indptr[:-1], holds.indices, holds.data)
+    add_empty_rows(program, np.full(n, -np.inf), np.ones(n))
+    add_columns(program, -savings, holds.indptr[:-1], holds.indices, holds.data)
     is_solved = solve_program(program) == Status.kOptimal
     duals = -np.array(program.getSolution().row_dual) if is_solved else np.ones(n)
     return duals, dict(zip(groups, (duals @ holds - savings).tolist(), strict=True))

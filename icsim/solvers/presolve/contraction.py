@@ -24,7 +24,7 @@ from icsim.solvers.stage import Incumbent
 
 Array = np.ndarray
 
-_MAX_RECEIVERS = 1500  # receivers: the piece that contraction extends is dense
+_MAX_RECEIVERS = 1500  # the piece that contraction extends is dense
 _SEVERAL = -1  # in place of a message's one receiver
 
 

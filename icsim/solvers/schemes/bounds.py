@@ -6,7 +6,7 @@ from icsim.bounds.goal import Goal
 from icsim.bounds.mais.exact import largest_acyclic
 from icsim.bounds.polymatroid.bound import solve_shannon_program
 from icsim.coding.problem import Problem
-from icsim.coding.witnesses.bound import Bound, Part
+from icsim.coding.witnesses.bound import Bound
 from icsim.search import Search
 from icsim.solvers.component import Component, joint_bound, split_up
 from icsim.solvers.options import EffortOptions
@@ -43,7 +43,7 @@ def _settle_mais(part: Component) -> bool:
         return True
     budget = part.search.budget(_MAIS_WORK)
     if order := largest_acyclic(part.problem, budget):
-        part.bound = Bound(tuple(Part((receiver,)) for receiver in order))
+        part.bound = Bound.of_acyclic(order)
     return bool(order)
 
 

@@ -20,7 +20,7 @@ from icsim.search import Clock, Search
 from icsim.solvers.pieces import lift
 from icsim.solvers.schemes import groups
 from icsim.solvers.schemes.groups import Family, group_column
-from icsim.solvers.schemes.scheme import TOLERANCE, Found, building, common_denominator, mds_degree, run_scheme
+from icsim.solvers.schemes.scheme import TOLERANCE, Found, building_search, common_denominator, mds_degree, run_scheme
 from icsim.solvers.vector.column_generation.layout import lay_out
 from icsim.solvers.vector.column_generation.master import Column, RestrictedMaster, worth_of
 from icsim.solvers.vector.column_generation.rounding import Plan, Rounding
@@ -80,8 +80,7 @@ class _Cover:
         return min(plans, key=lambda plan: sum(group.length * copies for group, copies in plan))
 
     def _solve_program(self, columns: Iterable[Column]) -> RestrictedMaster:
-        singles = [group_column(self.problem, alone, 1, self._search) for alone in np.arange(self.problem.n)[:, None]]
-        master = RestrictedMaster(np.ones(self.problem.n), [*singles, *columns])
+        master = RestrictedMaster(self.problem, np.ones(self.problem.n), columns)
         self.is_exact &= master.solve(Clock())
         return master
 
@@ -111,7 +110,7 @@ def _find_cover(family: Family, fractional: bool, problem: Problem, search: Sear
     block = min(math.lcm(*(cover.block for cover in covers)), longest) if fractional else 1
     plans = [cover.plan(block) for cover in covers]
     degree = max(mds_degree(search.arithmetic, len(group.messages), group.length) for group, _ in chain(*plans))
-    builder, pieces = building(search, degree), []
+    builder, pieces = building_search(search, degree), []
     for (part, receivers), plan in zip(parts, plans, strict=True):
         plan = [(group_column(part, group.messages, group.length, builder), copies) for group, copies in plan]
         pieces += lift(problem, receivers, lay_out(part, plan, np.full(part.n, block), builder.arithmetic))

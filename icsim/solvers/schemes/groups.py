@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from icsim.bounds.mais.clients import mds_length
 from icsim.coding.bits import masks, set_bits, transposed
 from icsim.coding.pieces import Piece
 from icsim.coding.problem import Problem
-from icsim.coding.structure import classes, lacking, message_graph, wanting
+from icsim.coding.structure import classes, lacking, message_graph, restrict, wanting
 from icsim.search import Search
 from icsim.solvers.clique_cover.tabucol import baseline_colours, tabu_colours
 from icsim.solvers.constructions.mds import mds_piece
@@ -125,35 +126,29 @@ def guess_partitions(problem: Problem, family: Family, search: Search) -> Iterat
     """Good partitions of a large problem, one of each kind of group that the family has."""
     has = message_graph(problem)[0]
 
-    def completed(groups: list[tuple[Array, int]]) -> list[Column]:
+    def complete(groups: list[tuple[Array, int]]) -> list[Column]:
         alone = set(range(problem.n)).difference(*(group.tolist() for group, _ in groups))
         groups = groups + [(np.array([message]), 1) for message in sorted(alone)]
         return [group_column(problem, np.sort(group), length, search) for group, length in groups]
 
     if family.has_cliques:
-        yield completed([(clique, 1) for clique in classes(cover_with_cliques(problem, search))])
+        yield complete([(clique, 1) for clique in classes(cover_with_cliques(problem, search))])
     if family.has_cycles:
         cycles = pack_shortest_cycles(has, np.ones(problem.n, bool), search)
-        yield completed([(np.array(cycle), len(cycle) - 1) for cycle in cycles])
+        yield complete([(np.array(cycle), len(cycle) - 1) for cycle in cycles])
     if family is PARTIAL_CLIQUES:
         whole = [(np.arange(problem.n), int(problem.has.sum(axis=1).min()))]
         for cores in (whole, peel_partial_cliques(has, search)):
             fitting = (core for core, saving in cores if saving and len(core) <= longest_mds(search.arithmetic))
-            yield completed([(core, _mds_length(problem, core)) for core in fitting])
-
-
-def _mds_length(problem: Problem, messages: Array) -> int:
-    return len(messages) - int(problem.has[np.ix_(wanting(problem, messages), messages)].sum(axis=1).min())
+            yield complete([(core, mds_length(restrict(problem, wanting(problem, core)))) for core in fitting])
 
 
 def pricers(problem: Problem, family: Family, search: Search) -> Iterator[Pricer]:
     """The searches of time sharing that find this family's groups."""
     has, field = message_graph(problem)[0], search.arithmetic
     if family.has_cliques and (alphabet := alphabet_for(field, 1)):
-        cliques, starts = (
-            ShortCodes(problem, lacking(has), alphabet, field),
-            np.zeros((_CLIQUE_STARTS, 2, problem.n), int),
-        )
+        cliques = ShortCodes(problem, lacking(has), alphabet, field)
+        starts = np.zeros((_CLIQUE_STARTS, 2, problem.n), int)
         yield lambda duals: cliques.improve(starts, duals, 1, search.rng)
     if family.has_cycles:
         yield lambda duals: price_cycles(problem, has, duals, search.rng)

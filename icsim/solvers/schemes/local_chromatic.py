@@ -11,7 +11,7 @@ import numpy as np
 from icsim.coding.bits import transposed
 from icsim.coding.problem import Problem
 from icsim.coding.structure import greedy_colours, split_messages
-from icsim.linear_programs import Status, new_program, solve_program
+from icsim.linear_programs import Status, add_columns, add_empty_rows, new_program, solve_program
 from icsim.search import Search
 from icsim.solvers.constructions.local_colouring import problem_of_sums, sums_piece
 from icsim.solvers.pieces import assemble, cover_pieces, join_symbols
@@ -20,7 +20,7 @@ from icsim.solvers.schemes.groups import cover_with_cliques, list_cliques, mutua
 from icsim.solvers.schemes.scheme import (
     TOLERANCE,
     Found,
-    building,
+    building_search,
     common_denominator,
     longest_mds,
     mds_degree,
@@ -62,7 +62,7 @@ def _code(problem: Problem, colours: Array, load: int, is_optimum: bool, search:
     block, sums = len(colours) // problem.n, int(colours.max()) + 1
     symbols, is_plain = split_messages(problem, block), load == sums or sums > longest_mds(search.arithmetic)
     degree = 1 if is_plain else mds_degree(search.arithmetic, sums, load)
-    builder = building(search, degree)
+    builder = building_search(search, degree)
     if is_plain:
         pieces = cover_pieces(symbols, colours[symbols.wants])
     else:
@@ -97,12 +97,9 @@ def _solve_program(problem: Problem, cliques: Array) -> tuple[float, Array] | No
     matrix = np.block([[cliques, cliques @ ~problem.has.T], [np.zeros(n), -np.ones(m)]])  # a row for each variable
     variables, rows = np.nonzero(matrix)
     program = new_program(solver="simplex", presolve="off")
-    program.addRows(n + m, np.repeat([1, -np.inf], [n, m]), np.repeat([1.0, 0.0], [n, m]), 0, [], [], [])
-    count = len(matrix)
-    costs, starts = np.eye(1, count, count - 1)[0], np.searchsorted(variables, np.arange(count))
-    program.addCols(
-        count, costs, np.zeros(count), np.full(count, np.inf), len(rows), starts, rows, matrix[variables, rows]
-    )
+    add_empty_rows(program, np.repeat([1, -np.inf], [n, m]), np.repeat([1.0, 0.0], [n, m]))
+    costs = np.append(np.zeros(len(cliques)), 1)  # the last variable is the greatest load
+    add_columns(program, costs, np.searchsorted(variables, np.arange(len(matrix))), rows, matrix[variables, rows])
     if solve_program(program) != Status.kOptimal:
         return None
     *amounts, value = program.getSolution().col_value

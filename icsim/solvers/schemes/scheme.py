@@ -10,7 +10,7 @@ import numpy as np
 
 from icsim.bounds.mais.bound import mais_bound
 from icsim.coding.pieces import Piece
-from icsim.coding.problem import Problem, check_one_server
+from icsim.coding.problem import Problem
 from icsim.coding.solution import Solution
 from icsim.coding.structure import induced
 from icsim.fields import Field
@@ -39,7 +39,6 @@ def run_scheme(
     find: Callable[[Problem, Search], Found], problem: Problem, options: EffortOptions, search: Search
 ) -> Solution:
     """A scheme as a solver. `find` sees only the messages that are wanted, and may stop at the MAIS."""
-    check_one_server(problem, "a scheme of the literature")
     wanted, field = np.unique(problem.wants), search.arithmetic
     served = induced(problem, wanted)[0]
     bound = mais_bound(served, search)
@@ -66,7 +65,7 @@ def mds_degree(field: Field, symbols: int, length: int) -> int:
     return degree
 
 
-def building(search: Search, degree: int) -> Search:
+def building_search(search: Search, degree: int) -> Search:
     """The search with which a scheme's MDS codes are built. They are finished whatever time and work are left."""
     return replace(search, field=extension(search.arithmetic, degree).name, clock=Clock(), effort=math.inf)
 

@@ -71,7 +71,7 @@ class Choices:
     def pieces_at(self, block: int) -> list[Piece]:
         """The shortest code in hand at a block length."""
         part = self.part
-        best = min((self._repeated(own, block) for own in self.codes if own <= block), key=total_length)
+        best = min((self._repeat(own, block) for own in self.codes if own <= block), key=total_length)
         could_gain = self.rounding and math.ceil(self.rounding.value * block - _TOLERANCE) < total_length(best)
         if self.rounding and could_gain:
             sizes = np.full(part.problem.n, block)
@@ -81,7 +81,7 @@ class Choices:
         self.codes[block] = best
         return best
 
-    def _repeated(self, own: int, block: int) -> list[Piece]:
+    def _repeat(self, own: int, block: int) -> list[Piece]:
         """Copies of the code of one block length, and of the scalar code for the symbols that are left over."""
         repeats, rest = divmod(block, own)
         whole = [replace(p, copies=p.copies * repeats, starts=p.starts * repeats) for p in self.codes[own]]

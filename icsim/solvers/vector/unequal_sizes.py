@@ -44,26 +44,26 @@ def pieces_for_sizes(problem: Problem, sizes: Array, search: Search) -> list[Pie
 def _component_pieces(part: Component, sizes: Array) -> list[Piece]:
     problem, search, field = part.problem, part.search, part.search.arithmetic
     if problem.n == 1:
-        return _repeated(problem, [clique_piece(problem, np.arange(problem.m))], sizes, field)
+        return _repeat(problem, [clique_piece(problem, np.arange(problem.m))], sizes, field)
     part.pieces = list(_best(problem, part.search_at(1)).pieces)
     if np.ptp(sizes) == 0:
         return find_best_rate(part, _best).pieces_at(int(sizes[0]))
     seeds = as_seeds(problem, part.pieces, field)
     if problem.n > MAX_MESSAGES:
-        return _repeated(problem, seeds, sizes, field)
+        return _repeat(problem, seeds, sizes, field)
     demands = sizes / sizes.max()
     smaller = [nested for seed in seeds for nested in _nested(problem, seed, sizes, field)]
     least = float(heavy_acyclic(problem, sizes, sizes.sum(), search).rate)
     master = generate_columns(problem, [*seeds, *smaller], demands, least / sizes.max(), search)
     shared = lay_out(problem, Rounding(master, demands).plan(sizes, search.clock), sizes, field)
-    return min(shared, _repeated(problem, seeds, sizes, field), key=total_length)
+    return min(shared, _repeat(problem, seeds, sizes, field), key=total_length)
 
 
 def _best(problem: Problem, search: Search) -> Solution:
     return best(problem, EffortOptions(), search)
 
 
-def _repeated(problem: Problem, seeds: list[Piece], sizes: Array, field: Field) -> list[Piece]:
+def _repeat(problem: Problem, seeds: list[Piece], sizes: Array, field: Field) -> list[Piece]:
     """The scalar code, for as long as any of a piece's messages lasts."""
     return lay_out(problem, [(Column.of(seed), int(sizes.max())) for seed in seeds], sizes, field)
 

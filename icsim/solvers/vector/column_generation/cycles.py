@@ -17,7 +17,7 @@ _LONGEST_LABELLED = 8
 
 
 def price_cycles(problem: Problem, has: Array, duals: Array, rng: np.random.Generator) -> list[Column]:
-    """The cheapest cycle through each of some messages, where a message costs one less its price."""
+    """The cheapest cycle through each of some messages, where a message costs one less its dual."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra
 

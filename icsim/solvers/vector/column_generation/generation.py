@@ -1,7 +1,6 @@
-"""Column generation: solve the program, look for pieces that its prices make worthwhile, and repeat."""
+"""Column generation: solve the program, look for pieces that its duals make worthwhile, and repeat."""
 
 from collections.abc import Iterable
-from functools import partial
 from itertools import compress
 
 import numpy as np
@@ -10,7 +9,6 @@ from icsim.coding.pieces import Piece
 from icsim.coding.problem import Problem
 from icsim.coding.structure import message_graph
 from icsim.search import Clock, Search
-from icsim.solvers.pieces import clique_piece
 from icsim.solvers.senders import conform
 from icsim.solvers.vector.column_generation.cycles import price_cycles
 from icsim.solvers.vector.column_generation.layout import as_seeds, lay_out
@@ -25,7 +23,7 @@ _MOST_PATIENCE = 8
 _PLENTY = 15  # new columns that gain, from one round
 _COLUMNS_PER_MESSAGE = 15
 _PIVOT_WORK = 15  # times the square of the number of messages
-_SMOOTHING = 0.5  # prices jump from round to round, and columns that gain at their average last longer
+_SMOOTHING = 0.5  # duals jump from round to round, and columns that gain at their average last longer
 _WORTHWHILE = 1e-4
 _SCALAR_SHARE = 0.3
 _SENDERS_PER_ROUND, _CONFORMED_PER_ROUND = 8, 20
@@ -40,7 +38,7 @@ def generate_columns(
 
     Every message must be wanted, and a seed must serve all receivers of its messages.
     """
-    master = RestrictedMaster(demands, [*_singles(problem), *map(Column.of, seeds)])
+    master = RestrictedMaster(problem, demands, map(Column.of, seeds))
     master.solve(Clock())
     has = message_graph(problem)[0]
     pricing = Pricing(problem, has, search)
@@ -94,8 +92,3 @@ def _allowed(problem: Problem, columns: list[Column], duals: np.ndarray, search:
     worth = worth_of(others, duals) * search.rng.uniform(_LUCK, 1, len(others))
     built = [others[index].build() for index in np.argsort(-worth)[:_CONFORMED_PER_ROUND]]
     return [*compress(columns, is_within), *map(Column.of, conform(problem, built, search.arithmetic))]
-
-
-def _singles(problem: Problem) -> Iterable[Column]:
-    for message in range(problem.n):
-        yield Column(np.array([message]), 1, partial(clique_piece, problem, np.flatnonzero(problem.wants == message)))

@@ -14,8 +14,8 @@ from icsim.solvers.vector.column_generation.master import NEAR_GAIN, Column
 Array = np.ndarray
 _DURATION = 40_000  # of the walk from one start: about 2,500 steps among 100 messages
 _WORK = 24  # for each unit of that and each transmission
-_ODDS = 100  # that a message of average price is seated, against stopping
-_CHOOSINESS = 2.0  # the logarithm of the odds grows by this with each standard deviation of the price
+_ODDS = 100  # that a message of average dual is seated, against stopping
+_CHOOSINESS = 2.0  # the logarithm of the odds grows by this with each standard deviation of the dual
 _LEAST_SPREAD = 0.02
 _KEPT_PER_START = 8
 

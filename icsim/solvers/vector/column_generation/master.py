@@ -1,17 +1,20 @@
 """The linear program of time sharing: send each piece so often that every message is covered, at the least cost."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from icsim.coding.pieces import Piece
-from icsim.linear_programs import Status, new_program, solve_program
+from icsim.coding.problem import Problem
+from icsim.linear_programs import Status, add_columns, add_empty_rows, new_program, solve_program
 from icsim.search import Clock
+from icsim.solvers.pieces import clique_piece
 from icsim.solvers.vector.column_generation.labels import Labelled
 
 Array = np.ndarray
-NEAR_GAIN = 0.02  # the loss, for each transmission, up to which a new column is kept, since prices move
+NEAR_GAIN = 0.02  # the reduced cost, for each transmission, up to which a new column is kept, since duals move
 _PRIMAL, _DUAL = 4, 1  # HiGHS's simplex strategies
 
 
@@ -49,18 +52,22 @@ def worth_of(columns: Sequence[Column], duals: Array) -> Array:
     return totals / np.array([column.length for column in columns])
 
 
-class RestrictedMaster:
-    """Each solution starts from the last one. The first columns always stay, and must begin with each message alone."""
+def _singles(problem: Problem) -> Iterable[Column]:
+    for message in range(problem.n):
+        yield Column(np.array([message]), 1, partial(clique_piece, problem, np.flatnonzero(problem.wants == message)))
 
-    def __init__(self, demands: Array, first: Iterable[Column]) -> None:
+
+class RestrictedMaster:
+    """Each solution starts from the last one. The first columns always stay: each message alone, and `seeds`."""
+
+    def __init__(self, problem: Problem, demands: Array, seeds: Iterable[Column]) -> None:
         self._highs = new_program(solver="simplex", presolve="off")
-        nothing, unbounded = np.zeros(0, np.int32), np.full(len(demands), np.inf)
-        self._highs.addRows(len(demands), demands.astype(float), unbounded, 0, nothing, nothing, np.zeros(0))
+        add_empty_rows(self._highs, demands.astype(float), np.full(len(demands), np.inf))
         self.columns: list[Column] = []
         self._known: set[tuple[int, bytes]] = set()
         self.value, self.pivots = float(demands.sum()), 0
         self.duals, self.amounts, self.reduced_costs = np.ones(len(demands)), np.zeros(0), np.zeros(0)
-        self._permanent = self.add(first)
+        self._permanent = self.add([*_singles(problem), *seeds])
         self.amounts[: len(demands)] = demands  # uncoded, until a program is solved
 
     def add(self, columns: Iterable[Column]) -> int:
@@ -70,11 +77,11 @@ class RestrictedMaster:
         if new:
             rows, starts = (part.astype(np.int32) for part in _end_to_end(new))
             costs = np.array([column.length for column in new], float)
-            lower, upper = np.zeros(len(new)), np.full(len(new), np.inf)
-            self._highs.addCols(len(new), costs, lower, upper, len(rows), starts, rows, np.ones(len(rows)))
+            add_columns(self._highs, costs, starts, rows, np.ones(len(rows)))
             self._highs.setOptionValue("simplex_strategy", _PRIMAL)  # the last solution is still feasible
             self.columns += new
-            self.amounts, self.reduced_costs = (np.append(old, lower) for old in (self.amounts, self.reduced_costs))
+            zeros = np.zeros(len(new))
+            self.amounts, self.reduced_costs = (np.append(old, zeros) for old in (self.amounts, self.reduced_costs))
             self._known.update(keyed)
         return len(new)
 
@@ -82,10 +89,10 @@ class RestrictedMaster:
         """Change how much of each message must be covered."""
         for row, demand in enumerate(demands.tolist()):
             self._highs.changeRowBounds(row, demand, np.inf)
-        self._highs.setOptionValue("simplex_strategy", _DUAL)  # the last prices are still feasible
+        self._highs.setOptionValue("simplex_strategy", _DUAL)  # the last duals are still feasible
 
     def solve(self, clock: Clock) -> bool:
-        """Update the value, the messages' prices, and each column's amount and loss. Returns whether it could."""
+        """Update the value, the duals, and each column's amount and reduced cost. Returns whether it could."""
         self._highs.setOptionValue("time_limit", self._highs.getRunTime() + clock.seconds_left)
         if solve_program(self._highs) != Status.kOptimal:
             return False
@@ -96,7 +103,7 @@ class RestrictedMaster:
         return True
 
     def prune(self, keep: int) -> None:
-        """Forget the columns that lose most at the last solution's prices, so that `keep` are left."""
+        """Forget the columns with the largest reduced costs, so that `keep` are left."""
         ranked = np.argsort(self.reduced_costs, kind="stable")[keep:]
         dropped = np.sort(ranked[(ranked >= self._permanent) & (self.reduced_costs[ranked] > 0)])
         self._highs.deleteCols(len(dropped), dropped.astype(np.int32))

@@ -20,7 +20,7 @@ from icsim.solvers.vector.column_generation.short_codes import ShortCodes
 Array = np.ndarray
 _SHORT_LENGTHS = (1, 2, 3, 4)
 _LONG_LENGTHS = (4, 6, 9, 12)
-_NEAR_SEED = 0.01  # the loss, for each transmission, up to which a column is a start
+_NEAR_SEED = 0.01  # the reduced cost, for each transmission, up to which a column is a start
 _LEAST_SHARE = 0.02
 _MEMORY = 0.7
 _SOME_GAIN = 1e-9
@@ -52,7 +52,7 @@ class Pricing:
         self._shares = np.array([1 / finder.length for finder in self._finders])
 
     def price(self, master: RestrictedMaster, duals: Array, work: float, patience: int) -> list[Column]:
-        """Columns that gain, or nearly gain, at some prices. `patience` lengthens each search."""
+        """Columns that gain, or nearly gain, at some duals. `patience` lengthens each search."""
         reduced_costs = zip(master.columns, master.reduced_costs.tolist(), strict=True)
         seeds = [
             column.labels

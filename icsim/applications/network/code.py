@@ -36,7 +36,7 @@ class NetworkCode:
         """Whether the edges' coefficients are exact, so that `verify` is a proof."""
         return is_exact(find_field(self.field), self.coefficients)
 
-    is_exact = exact
+    is_exact = exact  # a released name
 
     def push(self, messages: Array) -> tuple[list[Array], list[Array]]:
         """What each stream carries and what each demand decodes, for messages with a row for each symbol."""

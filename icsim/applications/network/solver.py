@@ -36,7 +36,7 @@ _MAX_ALS = 300  # symbols, above which one attempt of least squares takes minute
 _LONGEST_SEARCHED = 4  # block length; beyond it, `auto` tries only the codes that cost no search
 _SHORTCUT_SHARE = 0.25  # of the work, for a search whose failure proves nothing
 
-Answer = NetworkCode | Proof | None
+Found = NetworkCode | Proof | None
 
 
 def solve_network(
@@ -87,45 +87,45 @@ def solve_network_until(search: Search, network: Network, block: int | str) -> N
             return _result(network, search, fixed or 1, cut)
         signals = simplified(network)
         if fixed:
-            return _result(network, search, fixed, _answer(signals, fixed, search))
+            return _result(network, search, fixed, _at_block(signals, fixed, search))
         return _result(network, search, *_at_any_block(signals, search))
 
 
-def _result(network: Network, search: Search, block: int, answer: Answer) -> NetworkResult:
-    if isinstance(answer, NetworkCode):
-        return NetworkResult(network, search.field, block, code=answer)
-    result = NetworkResult(network, search.field, block, proof=answer)
+def _result(network: Network, search: Search, block: int, found: Found) -> NetworkResult:
+    if isinstance(found, NetworkCode):
+        return NetworkResult(network, search.field, block, code=found)
+    result = NetworkResult(network, search.field, block, proof=found)
     result.verify()
     return result
 
 
-def _answer(signals: Signals, block: int, search: Search) -> Answer:
+def _at_block(signals: Signals, block: int, search: Search) -> Found:
     """The methods in the order of their cost."""
     network = signals.network
-    if (code := _guessed(signals, block, search)) or search.clock.expired:
+    if (code := _guess_code(signals, block, search)) or search.clock.expired:
         return code
-    answer = index_bound(network, search) or _backtracked(signals, block, search)
-    if isinstance(answer, NetworkCode | IndexBound) or search.clock.expired:
-        return answer
+    found = index_bound(network, search) or _backtrack(signals, block, search)
+    if isinstance(found, NetworkCode | IndexBound) or search.clock.expired:
+        return found
     # A bound is a better proof than an exhausted search: it has a witness, and holds at every block length.
-    return strong_bound(network, search) or answer or _through_index_coding(signals, block, search)
+    return strong_bound(network, search) or found or _through_index_coding(signals, block, search)
 
 
-def _at_any_block(signals: Signals, search: Search) -> tuple[int, Answer]:
-    """A block length and its answer. That one block length has no code says nothing about the next."""
-    answer = _answer(signals, 1, search)
-    if isinstance(answer, NetworkCode | IndexBound):
-        return 1, answer
+def _at_any_block(signals: Signals, search: Search) -> tuple[int, Found]:
+    """A block length, and what was found at it. That one block length has no code says nothing about the next."""
+    found = _at_block(signals, 1, search)
+    if isinstance(found, NetworkCode | IndexBound):
+        return 1, found
     longest = min(max(_LONGEST_SEARCHED, largest_degree(search.arithmetic)), signals.network.longest_block)
     for block in range(2, longest + 1):
-        if not search.clock.expired and (code := _guessed(signals, block, search)):
+        if not search.clock.expired and (code := _guess_code(signals, block, search)):
             return block, code
     block = 1
     while block < min(longest, _LONGEST_SEARCHED) and not search.clock.expired:
         block += 1
-        answer = _backtracked(signals, block, search) or _through_index_coding(signals, block, search)
-        if isinstance(answer, NetworkCode):
-            return block, answer
+        found = _backtrack(signals, block, search) or _through_index_coding(signals, block, search)
+        if isinstance(found, NetworkCode):
+            return block, found
     return block, None
 
 
@@ -138,7 +138,7 @@ def _first_code(
     return next(filter(None, codes), None)
 
 
-def _guessed(signals: Signals, block: int, search: Search) -> NetworkCode | None:
+def _guess_code(signals: Signals, block: int, search: Search) -> NetworkCode | None:
     return _first_code(_guesses(signals, block, search), signals, search.arithmetic, block)
 
 
@@ -155,9 +155,9 @@ def _guesses(signals: Signals, block: int, search: Search) -> Iterator[LocalKern
     yield from random_kernels(signals, block, search)
 
 
-def _backtracked(signals: Signals, block: int, search: Search) -> Answer:
+def _backtrack(signals: Signals, block: int, search: Search) -> Found:
     code = _first_code(_from_shorter_blocks(signals, block, search), signals, search.arithmetic, block)
-    return code or _judged(search_kernels(signals, search.arithmetic, block, search), signals, block, search)
+    return code or _judge(search_kernels(signals, search.arithmetic, block, search), signals, block, search)
 
 
 def _from_shorter_blocks(signals: Signals, block: int, search: Search) -> Iterator[LocalKernels | None]:
@@ -169,13 +169,13 @@ def _from_shorter_blocks(signals: Signals, block: int, search: Search) -> Iterat
     yield through_extensions(lambda larger: search_kernels(signals, larger, 1, briefly).local_kernels, field, block)
 
 
-def _through_index_coding(signals: Signals, block: int, search: Search) -> Answer:
+def _through_index_coding(signals: Signals, block: int, search: Search) -> Found:
     """The SAT solver, or else least squares, on the equivalent index coding problem."""
     problem, length = split_messages(signals.index_problem(), block), len(signals.made_of) * block
     if minrank.works_over(search.arithmetic) and minrank.is_available():
         code, is_impossible = minrank.decide(problem, length, search)
         local_kernels = kernels_of(code, signals, block) if code else None
-        return _judged(Outcome(local_kernels, is_impossible), signals, block, search)
+        return _judge(Outcome(local_kernels, is_impossible), signals, block, search)
     if problem.n > _MAX_ALS:
         return None
     budget = search.budget(_ALS_WORK)
@@ -183,12 +183,12 @@ def _through_index_coding(signals: Signals, block: int, search: Search) -> Answe
         if count < _MORE_TRIES:  # there is a code in floating point, so the chance of an exact one is worth more work
             budget.left += search.effort * _ALS_WORK / 2
         code = make_exact(numerical, budget, search)
-        if code and (answer := _judged(Outcome(kernels_of(code, signals, block)), signals, block, search)):
-            return answer
+        if code and (found := _judge(Outcome(kernels_of(code, signals, block)), signals, block, search)):
+            return found
     return None
 
 
-def _judged(outcome: Outcome, signals: Signals, block: int, search: Search) -> Answer:
+def _judge(outcome: Outcome, signals: Signals, block: int, search: Search) -> Found:
     if outcome.is_impossible:
         return Exhausted(block, search.arithmetic.title)
     return _first_code([outcome.local_kernels], signals, search.arithmetic, block)

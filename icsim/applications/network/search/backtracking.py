@@ -36,7 +36,7 @@ _VALUE_COUNTS = (3, 9)  # a free coefficient takes only this many values at firs
 
 
 class Outcome(NamedTuple):
-    """Rules, or the knowledge that there are none, or neither."""
+    """Local kernels, or the knowledge that there are none, or neither."""
 
     local_kernels: LocalKernels | None = None
     is_impossible: bool = False

@@ -1,4 +1,4 @@
-"""From rules for a network's coded signals to a code on its original edges."""
+"""From the local encoding kernels of a network's coded signals to a code on its original edges."""
 
 from collections.abc import Callable, Hashable
 
@@ -22,12 +22,12 @@ def message_kernels(signals: Signals, field: Field, block: int) -> list[Array]:
 
 
 def stacked(global_kernels: list[Array], chosen: list[int]) -> Array:
-    """The contents of some signals, one below the other."""
+    """The global kernels of some signals, one below the other."""
     return np.vstack([global_kernels[0][:0], *(global_kernels[signal] for signal in chosen)])
 
 
 def kernels_of(code: Solution, signals: Signals, block: int) -> LocalKernels | None:
-    """The rules that keep an exact index code's broadcast at zero. `code` is scalar, on the signals' symbols."""
+    """The kernels that keep an exact index code's broadcast at zero. `code` is scalar, on the signals' symbols."""
     field = find_field(code.field)
     encoder, sources = np.asarray(field.exactly(code.encoder)), len(signals.network.sources) * block
     targets = field.solve_left(encoder[:, sources:].T, field.negative(encoder[:, :sources].T))
@@ -39,36 +39,36 @@ def kernels_of(code: Solution, signals: Signals, block: int) -> LocalKernels | N
 
 
 def kernels_for(targets: dict[int, Array], signals: Signals, field: Field) -> LocalKernels | None:
-    """The rules that give each coded signal its target's rows, or multiples of them, if its parts span those."""
+    """The kernels that give each coded signal its target's rows, or multiples of them, if its parts span those."""
     block = max(map(len, targets.values()), default=1)
     local_kernels, global_kernels = {}, message_kernels(signals, field, block)
     for signal, parts in signals.made_of.items():
         inputs = stacked(global_kernels, parts)
-        rule = field.solve_left(inputs, targets[signal])
-        if rule is None:
+        kernel = field.solve_left(inputs, targets[signal])
+        if kernel is None:
             return None
-        local_kernels[signal] = field.integral(rule)  # a multiple of a signal is as good as the signal
+        local_kernels[signal] = field.integral(kernel)  # a multiple of a signal is as good as the signal
         global_kernels.append(field.product(local_kernels[signal], inputs))
     return local_kernels
 
 
 def side_by_side(codes: list[LocalKernels]) -> LocalKernels:
-    """The rules that send the first symbols of each message by the first code, the next by the second, and so on."""
+    """The kernels that send the first symbols of each message by the first code, the next by the second, and so on."""
     joint = {}
     for signal in codes[0]:
         local_kernels = [code[signal] for code in codes]
         block, parts = sum(map(len, local_kernels)), local_kernels[0].shape[1] // len(local_kernels[0])
-        matrix, start = np.zeros((block, parts, block), np.result_type(*{rule.dtype for rule in local_kernels})), 0
-        for rule in local_kernels:
-            symbols = slice(start, start + len(rule))
-            matrix[symbols, :, symbols] = rule.reshape(len(rule), parts, len(rule))
-            start += len(rule)
+        matrix, start = np.zeros((block, parts, block), np.result_type(*{kernel.dtype for kernel in local_kernels})), 0
+        for kernel in local_kernels:
+            symbols = slice(start, start + len(kernel))
+            matrix[symbols, :, symbols] = kernel.reshape(len(kernel), parts, len(kernel))
+            start += len(kernel)
         joint[signal] = matrix.reshape(block, -1)
     return joint
 
 
 def through_extensions(find: Callable[[Field], LocalKernels | None], field: Field, block: int) -> LocalKernels | None:
-    """Rules of a block length, from the scalar rules that `find` gives over the largest extensions that fit.
+    """Kernels of a block length, from the scalar kernels that `find` gives over the largest extensions that fit.
 
     There are none if no extension fits.
     """
@@ -79,12 +79,12 @@ def through_extensions(find: Callable[[Field], LocalKernels | None], field: Fiel
         larger = extension(field, degree)
         if (scalar := find(larger)) is None:
             return None
-        codes += [{signal: expanded(rule, larger, field) for signal, rule in scalar.items()}] * copies
+        codes += [{signal: expanded(kernel, larger, field) for signal, kernel in scalar.items()}] * copies
     return side_by_side(codes)
 
 
 def translate(signals: Signals, local_kernels: LocalKernels, field: Field, block: int) -> NetworkCode | None:
-    """The verified code on the original edges, if these rules let every demand decode."""
+    """The verified code on the original edges, if these kernels let every demand decode."""
     network, global_kernels = signals.network, message_kernels(signals, field, block)
     for signal, parts in signals.made_of.items():
         global_kernels.append(field.product(local_kernels[signal], stacked(global_kernels, parts)))

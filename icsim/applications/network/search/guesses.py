@@ -1,4 +1,4 @@
-"""Rules for a network that cost no search. Whether they serve the demands is for the caller to check."""
+"""Local encoding kernels that cost no search. Whether they serve the demands is for the caller to check."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -12,8 +12,8 @@ from icsim.fields.finite import FiniteField
 from icsim.search import Search
 
 _DRAWS = 100  # of each kind of random coefficients
-_STEADY_DRAWS = 20
-_BITS = 10  # to which a steady rule is rounded
+_REAL_DRAWS = 20
+_BITS = 10  # to which a real kernel is rounded
 _FINEST_BIT = 2.0**-16  # a float with no finer bits is read as the fraction that it is
 _DEPENDENT = 1e-8  # a singular value, against the largest
 
@@ -50,25 +50,25 @@ def random_kernels(signals: Signals, block: int, search: Search) -> Iterator[Loc
     field = search.arithmetic
     shapes = {signal: (block, len(parts) * block) for signal, parts in signals.made_of.items()}
     for values in ((0, 1), (-1, 0, 1), field.order):
-        for _ in range(int((_DRAWS if values else _STEADY_DRAWS) * search.effort) + 1):
+        for _ in range(int((_DRAWS if values else _REAL_DRAWS) * search.effort) + 1):
             if search.clock.expired:
                 return
             if values:
                 yield {signal: field.elements(search.rng.choice(values, shape)) for signal, shape in shapes.items()}
             else:
-                yield _steady_rules(signals, block, search)
+                yield _well_conditioned_kernels(signals, block, search)
 
 
-def _steady_rules(signals: Signals, block: int, search: Search) -> LocalKernels:
-    """Real rules that make each signal about uniform on what its parts span, as fractions of a power of two.
+def _well_conditioned_kernels(signals: Signals, block: int, search: Search) -> LocalKernels:
+    """Real kernels that make each signal about uniform on what its parts span, as fractions of a power of two.
 
     With whole coefficients, a deep network's signals grow without bound, and all come to point the same way.
     """
     local_kernels, global_kernels = {}, message_kernels(signals, search.arithmetic, block)
     for signal, parts in signals.made_of.items():
         inputs = stacked(global_kernels, parts)
-        rule = search.rng.standard_normal((block, inputs.shape[1])) @ np.linalg.pinv(inputs, _DEPENDENT)
-        step = max(_FINEST_BIT, 2.0 ** (np.frexp(np.abs(rule).max())[1] - _BITS))
-        local_kernels[signal] = np.rint(rule / step) * step + 0.0  # adding zero removes negative zeros
+        kernel = search.rng.standard_normal((block, inputs.shape[1])) @ np.linalg.pinv(inputs, _DEPENDENT)
+        step = max(_FINEST_BIT, 2.0 ** (np.frexp(np.abs(kernel).max())[1] - _BITS))
+        local_kernels[signal] = np.rint(kernel / step) * step + 0.0  # adding zero removes negative zeros
         global_kernels.append(local_kernels[signal] @ inputs)
     return local_kernels

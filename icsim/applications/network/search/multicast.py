@@ -18,7 +18,7 @@ Array = np.ndarray
 
 
 def multicast_kernels(signals: Signals, field: Field, search: Search) -> LocalKernels | None:
-    """Scalar rules that give each terminal every demanded message that reaches it, if the paths and field allow."""
+    """Scalar kernels that give each terminal every demanded message that reaches it, if the paths and field allow."""
     terminals = list(dict.fromkeys(node for node, _ in signals.network.demands))
     paths, demanded = [], {signals.network.stream_of(message) for _, message in signals.network.demands}
     for terminal in terminals:
@@ -36,11 +36,11 @@ def multicast_kernels(signals: Signals, field: Field, search: Search) -> LocalKe
             if before is not None:
                 needs.append((parts.index(before), _weights_on(before, frontier, parts, global_kernels, field)))
                 frontier[frontier.index(before)] = signal
-        rule = _rule_for_all(needs, len(parts), field)
-        if rule is None:
+        kernel = _kernel_for_all(needs, len(parts), field)
+        if kernel is None:
             return None
-        local_kernels[signal] = rule
-        global_kernels.append(field.product(rule, stacked(global_kernels, parts)))
+        local_kernels[signal] = kernel
+        global_kernels.append(field.product(kernel, stacked(global_kernels, parts)))
     return local_kernels
 
 
@@ -68,7 +68,7 @@ def _disjoint_paths(signals: Signals, terminal: Hashable, demanded: set[int]) ->
 
 
 def _weights_on(signal: int, frontier: list[int], parts: list[int], global_kernels: list[Array], field: Field) -> Array:
-    """A column that a rule sends to zero just if its result could not replace `signal` among independent signals."""
+    """A column that a kernel sends to zero just if its result could not replace `signal` among independent signals."""
     ends = stacked(global_kernels, frontier)
     place = frontier.index(signal)
     dual = field.solve_left(ends.T, field.elements(np.eye(1, len(frontier), place)))
@@ -76,22 +76,22 @@ def _weights_on(signal: int, frontier: list[int], parts: list[int], global_kerne
     return field.product(stacked(global_kernels, parts), field.integral(dual).T)
 
 
-def _rule_for_all(needs: list[tuple[int, Array]], size: int, field: Field) -> Array | None:
+def _kernel_for_all(needs: list[tuple[int, Array]], size: int, field: Field) -> Array | None:
     """A row that sends no need's column to zero. Each need names an entry at which its column is not zero."""
-    rule = field.elements(np.zeros((1, size)))
+    kernel = field.elements(np.zeros((1, size)))
     for done, (place, column) in enumerate(needs, 1):
-        if field.product(rule, column).any():
+        if field.product(kernel, column).any():
             continue
         columns = np.hstack([column for _, column in needs[:done]])
         # Each earlier need rules out at most one multiple.
         negated = field.elements(-np.eye(1, size, place))
-        scaled = (field.product(field.elements([[multiple]]), rule) for multiple in _multiples(field))
+        scaled = (field.product(field.elements([[multiple]]), kernel) for multiple in _multiples(field))
         candidates = (field.subtract(multiple, negated) for multiple in scaled)
         found = next((row for row in candidates if field.product(row, columns).all()), None)
         if found is None:
             return None
-        rule = found
-    return rule
+        kernel = found
+    return kernel
 
 
 def _multiples(field: Field) -> Iterator[int]:

@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -14,7 +13,7 @@ from icsim.coding.code import Code, solution_of, view
 from icsim.coding.pieces import check_block, check_dense
 from icsim.coding.problem import MAX_SIZE, Problem
 from icsim.coding.solution import Solution
-from icsim.coding.witnesses.bound import Bound, Part
+from icsim.coding.witnesses.bound import Bound
 from icsim.errors import VerificationError
 from icsim.fields import find_field
 from icsim.formats.stored.code_files import Document
@@ -119,7 +118,7 @@ def stored_bound(document: Document, problem: Problem) -> Bound:
     """A code file's bound, or if it has none that of a greedy acyclic set. It is not yet verified."""
     bound, field = bound_from(document.get("witness")), find_field(document["field"])
     if bound is None:
-        return Bound(tuple(Part((receiver,)) for receiver in greedy_acyclic(problem)))
+        return Bound.of_acyclic(greedy_acyclic(problem))
     if bound.searched and not field.order:
         raise VerificationError(f"the bound claims an exhaustive search, but there is none over {field.title}")
     return bound
@@ -142,7 +141,7 @@ def stored_matrices(document: Document, problem: Problem, encoder: np.ndarray, d
     if decoder is not None and decoder.shape != (shape := (problem.m * block, len(encoder))):
         Solution.whole(problem, encoder, None, field, block).verify()  # a fault of the encoder matters more
         raise VerificationError(f"a decoder has the shape {decoder.shape}, not {shape}; mend it, or leave it out")
-    return view(replace(Solution.whole(problem, encoder, decoder, field, block), bound=stored_bound(document, problem)))
+    return view(Solution.whole(problem, encoder, decoder, field, block, stored_bound(document, problem)))
 
 
 def direction(graph: Problem) -> str:

@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import partial
+from operator import methodcaller
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from icsim.coding.deferred import Deferred, is_built
-from icsim.coding.pieces import check_dense, placed
+from icsim.coding.deferred import Deferred, Recipe, is_built, source_of
+from icsim.coding.pieces import check_dense
 from icsim.coding.problem import Problem, call_notebook
 from icsim.coding.senders import sent_by
-from icsim.coding.solution import Solution, decoding_rule
-from icsim.coding.symbols import applied, checked_symbols, warn_of_remainders
-from icsim.errors import InputError, brief
+from icsim.coding.solution import Solution
+from icsim.coding.symbols import decode_symbols, encode_symbols
+from icsim.errors import InputError
 from icsim.fields import find_field
 
 if TYPE_CHECKING:
@@ -63,7 +63,6 @@ class Code:
     field: str = "real"
     block: int = 1
     bound: Bound | None = None
-    _solution = None  # no field, so that `dataclasses.replace` leaves it behind
 
     def __repr__(self) -> str:
         return f"Code(length={self.length}, lower_bound={self.lower_bound}, field={self.field!r}, block={self.block})"
@@ -173,13 +172,7 @@ class Code:
             >>> swap.encode([5, 4]).tolist()  # 5 + 4, modulo 7
             [2]
         """
-        symbols = checked_symbols(x, self.problem.n * self.block, "x")
-        solution, sent = solution_of(self), []
-        warn_of_remainders(solution.arithmetic, symbols)
-        for piece in solution.pieces:
-            coded = applied(solution.arithmetic, piece.encoder, symbols[piece.columns(self.block)], "x")
-            sent.append(coded.swapaxes(0, 1).reshape(piece.length, *symbols.shape[1:]))
-        return np.concatenate(sent)
+        return encode_symbols(solution_of(self), x)
 
     def decode(self, receiver: int, broadcast: ArrayLike, side_information: Any) -> Any:
         """The message that a receiver wants.
@@ -202,28 +195,7 @@ class Code:
             >>> int(swap.decode(0, [2], {1: 4}))  # 2 - 4, modulo 7
             5
         """
-        if not isinstance(receiver, int | np.integer) or not 0 <= receiver < self.problem.m:
-            raise InputError(f"receiver must be an index from 0 to {self.problem.m - 1}, not {brief(receiver)}")
-        received = checked_symbols(broadcast, self.length, "broadcast")
-        cached = self.problem.has[receiver].repeat(self.block)
-        known = self._cached_symbols(receiver, side_information, received.shape[1:])
-        known = known if known.size else known.astype(received.dtype)
-        warn_of_remainders(find_field(self.field), known)
-        place_in_known = np.cumsum(cached) - 1
-        solution, parts, offsets = solution_of(self), [], []
-        for piece, start in placed(solution.decodable_pieces):
-            if receiver not in piece.receivers:
-                continue
-            on_broadcast, on_cache, wanted = decoding_rule(solution, piece, receiver)
-            columns = piece.columns(self.block)
-            held = cached[columns[:, 0]]
-            inputs = np.concatenate([received[piece.rows(start)], known[place_in_known[columns[held]]]])
-            weights = np.hstack([on_broadcast, on_cache[:, held]])
-            decoded = applied(solution.arithmetic, weights, inputs, "the broadcast and the side information")
-            parts.append(decoded.reshape(-1, *received.shape[1:]))
-            offsets.append(piece.offsets()[wanted].ravel())
-        message = np.concatenate(parts)[np.argsort(np.concatenate(offsets))]
-        return message[0] if self.block == 1 else message
+        return decode_symbols(solution_of(self), receiver, broadcast, side_information)
 
     def verify(self) -> bool:
         """Check that every receiver decodes, and that the bound's proof holds. See `exact` for what that shows.
@@ -305,42 +277,22 @@ class Code:
 
     def _was_edited(self) -> bool:
         """Whether a matrix that was built from a solver's pieces has since been changed in place."""
-        built = (name for name in _MATRICES if self._solution and is_built(self, name))
+        built = (name for name in _MATRICES if source_of(self, name) and is_built(self, name))
         return any(not np.array_equal(getattr(self, name), solution_of(self).matrix(name)) for name in built)
-
-    def _cached_symbols(self, receiver: int, side_information: Any, further_axes: tuple[int, ...]) -> np.ndarray:
-        has = self.problem.has[receiver]
-        count = int(has.sum()) * self.block
-        if isinstance(side_information, Mapping):
-            indices = np.flatnonzero(has).tolist()
-            if missing := [j for j in indices if j not in side_information]:
-                raise InputError(f"side_information lacks message {missing[0]}, which receiver {receiver} has")
-            known = np.array([side_information[j] for j in indices])
-        else:
-            known = np.asarray(side_information)
-            if known.shape[:1] == (self.problem.n * self.block,):
-                known = known[has.repeat(self.block)]
-            checked_symbols(known, count, "side_information")
-        shape = (count, *further_axes)
-        if known.size != np.prod(shape):
-            raise InputError(f"side_information must hold symbols of the shape {shape}, not {known.shape}")
-        return known.reshape(shape)
 
 
 def view(solution: Solution) -> Code:
     """A solution as users see it."""
-    encoder, decoder = (partial(solution.matrix, name) for name in _MATRICES)
-    code = Code(solution.problem, encoder, decoder, solution.field, solution.block, solution.bound)
-    object.__setattr__(code, "_solution", solution)
-    return code
+    encoder, decoder = (Recipe(methodcaller("matrix", name), solution) for name in _MATRICES)
+    return Code(solution.problem, encoder, decoder, solution.field, solution.block, solution.bound)
 
 
 def solution_of(code: Code) -> Solution:
     """The solution that a code is a view of, or else its two matrices as one piece."""
-    if code._solution:
-        return code._solution
-    whole = Solution.whole(code.problem, np.asarray(code.encoder), np.asarray(code.decoder), code.field, code.block)
-    return replace(whole, bound=code.bound)
+    if solution := source_of(code, "encoder"):
+        return solution
+    encoder, decoder = np.asarray(code.encoder), np.asarray(code.decoder)
+    return Solution.whole(code.problem, encoder, decoder, code.field, code.block, code.bound)
 
 
 def from_encoder(problem: Problem, encoder: ArrayLike, field: str = "real", block: int = 1) -> Code:

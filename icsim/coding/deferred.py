@@ -1,5 +1,8 @@
 """Matrices of a frozen dataclass that are built only when they are read."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,8 +14,24 @@ class TooLarge(InputError, AttributeError):
     """A matrix is too large to build. As an AttributeError, it makes `hasattr` answer no."""
 
 
+@dataclass(eq=False)
+class Recipe:
+    """How to build a matrix, and from what."""
+
+    build: Callable[[Any], Any]
+    source: Any
+
+    @cached_property
+    def matrix(self) -> np.ndarray:
+        """Built by the first read."""
+        try:
+            return np.asarray(self.build(self.source))
+        except InputError as error:
+            raise TooLarge(str(error)) from None
+
+
 class Deferred:
-    """A field that may be given a function in place of its matrix. The first read calls it."""
+    """A field that may be given a `Recipe`. A read gives the matrix, so `dataclasses.replace` drops the recipe."""
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
@@ -23,14 +42,17 @@ class Deferred:
     def __get__(self, instance: object, owner: type) -> np.ndarray:
         if instance is None:  # which tells the dataclass that the field has no default
             raise AttributeError(self._name)
-        if not is_built(instance, self._name):
-            try:
-                vars(instance)[self._name] = np.asarray(vars(instance)[self._name]())
-            except InputError as error:
-                raise TooLarge(str(error)) from None
-        return vars(instance)[self._name]
+        value = vars(instance)[self._name]
+        return value.matrix if isinstance(value, Recipe) else value
+
+
+def source_of(instance: object, name: str) -> Any:
+    """What a deferred field is built from, or None if it was given its matrix."""
+    value = vars(instance)[name]
+    return value.source if isinstance(value, Recipe) else None
 
 
 def is_built(instance: object, name: str) -> bool:
     """Whether a deferred field holds its matrix."""
-    return not callable(vars(instance)[name])
+    value = vars(instance)[name]
+    return not isinstance(value, Recipe) or "matrix" in vars(value)

@@ -112,6 +112,8 @@ class Problem:
         'film'
     """
 
+    senders: Senders | None = None  # for a problem that was pickled by a release without senders
+
     def __init__(
         self,
         has: ArrayLike,

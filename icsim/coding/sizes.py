@@ -63,6 +63,12 @@ def split_units(problem: Problem, sizes: Sequence[int] | np.ndarray) -> Problem:
     return Problem(has, wants, receivers=receivers, messages=messages)
 
 
+def is_split(units: Problem, problem: Problem, sizes: Sizes) -> bool:
+    """Whether `units` is, but for its names, the problem with its messages cut to these sizes."""
+    expected = split_units(problem, sizes)
+    return np.array_equal(expected.has, units.has) and np.array_equal(expected.wants, units.wants)
+
+
 @dataclass(frozen=True)
 class SizedBound(Bound):
     """A witness on `problem`, as a bound on the codes of `split_units(problem, sizes)`. Make one with `of`."""
@@ -78,8 +84,7 @@ class SizedBound(Bound):
 
     def verify(self, problem: Problem, length: int | None = None, block: int = 1) -> None:
         """See `Bound`."""
-        units = split_units(self.problem, self.sizes)
-        is_same = np.array_equal(units.has, problem.has) and np.array_equal(units.wants, problem.wants)
+        is_same = is_split(problem, self.problem, self.sizes)
         if not is_same or self.parts != weigh(self, self.problem, self.sizes).parts:
             raise VerificationError("the bound is for another problem, or for messages of other sizes")
         super().verify(self.problem, length, block)

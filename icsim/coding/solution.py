@@ -36,10 +36,17 @@ class Solution:
 
     @classmethod
     def whole(
-        cls, problem: Problem, encoder: np.ndarray, decoder: np.ndarray | None, field: str = "real", block: int = 1
+        cls,
+        problem: Problem,
+        encoder: np.ndarray,
+        decoder: np.ndarray | None,
+        field: str = "real",
+        block: int = 1,
+        bound: Bound | None = None,
     ) -> Solution:
         """The code of two whole matrices, as one piece."""
-        return cls(problem, [Piece(np.arange(problem.m), np.arange(problem.n), encoder, decoder, block)], field, block)
+        piece = Piece(np.arange(problem.m), np.arange(problem.n), encoder, decoder, block)
+        return cls(problem, [piece], field, block, bound)
 
     @property
     def arithmetic(self) -> Field:

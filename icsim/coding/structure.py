@@ -90,10 +90,15 @@ def message_graph(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
 
     Receivers that want one message become one vertex, which has only what all of them have.
     """
+    return _merge_receivers(problem, np.logical_and)
+
+
+def _merge_receivers(problem: Problem, join: np.ufunc) -> tuple[np.ndarray, np.ndarray]:
+    """A digraph on the wanted messages, in which a row joins those of the message's receivers; and those messages."""
     wanted, firsts, vertex = np.unique(problem.wants, return_index=True, return_inverse=True)
     has = submatrix(problem.has, firsts, wanted)
     for receiver in np.flatnonzero(firsts[vertex] != np.arange(problem.m)):
-        has[vertex[receiver]] &= problem.has[receiver, wanted]
+        has[vertex[receiver]] = join(has[vertex[receiver]], problem.has[receiver, wanted])
     return has, wanted
 
 
@@ -130,10 +135,7 @@ def components(problem: Problem) -> list[np.ndarray]:
 
     Nobody in a component has a message of a later one. Lengths and bounds add over components.
     """
-    wanted, firsts, vertex = np.unique(problem.wants, return_index=True, return_inverse=True)
-    arcs = submatrix(problem.has, firsts, wanted)
-    for receiver in np.flatnonzero(firsts[vertex] != np.arange(problem.m)):
-        arcs[vertex[receiver]] |= problem.has[receiver, wanted]
+    arcs, wanted = _merge_receivers(problem, np.logical_or)
     backward = _depth_first(masks(transposed(arcs)), range(len(wanted) - 1, -1, -1))
     finished = [vertex for tree in backward for vertex in tree]
     return [wanted[sorted(tree)] for tree in _depth_first(masks(arcs), reversed(finished))]
@@ -184,5 +186,5 @@ def complemented(graph: Problem) -> Problem:
 
 
 def lacking(has: np.ndarray) -> np.ndarray:
-    """Who must not hear whom."""
+    """The complement of a digraph, in bytes: an arc i -> j where message j interferes at receiver i."""
     return np.ascontiguousarray(~has & ~np.eye(len(has), dtype=bool), np.uint8)

@@ -10,9 +10,10 @@ from typing import NamedTuple
 from icsim.coding.problem import Problem
 from icsim.coding.witnesses.bound import Bound, Part, Steps, coefficients, messages_of
 from icsim.coding.witnesses.inequalities import Demands, Inequality, Permutation, left_side, members
+from icsim.coding.wording import linear_form
 from icsim.errors import VerificationError
 from icsim.proofs.lines import Line, arrange
-from icsim.proofs.notation import Notation, linear_form, listing
+from icsim.proofs.notation import Notation, listing
 
 _MAX_SPELT_OUT = 6  # messages that are given throughout a section; more get the name Z
 _NAMES = {"submodular": "submodularity", "symmetry": "symmetry", "ingleton": "Ingleton", "zhang_yeung": "Zhang-Yeung"}

@@ -18,16 +18,6 @@ def subscripts(problem: Problem) -> list[str] | None:
     return names if len(set(names)) == len(names) and all(map(_SUBSCRIPT.fullmatch, names)) else None
 
 
-def linear_form(terms: Iterable[tuple[Fraction | int, str]]) -> str:
-    """A sum such as `2 a - b + 1`, where a term without a name is a number."""
-    text = ""
-    for factor, name in terms:
-        if factor:
-            text += (" - " if text else "-") if factor < 0 else (" + " if text else "")
-            text += name if name and abs(factor) == 1 else f"{abs(factor)} {name}".strip()
-    return text or "0"
-
-
 def listing(items: Sequence[str]) -> str:
     """Such as `a, b and c`. There must be at least one."""
     return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
@@ -57,8 +47,8 @@ class Notation:
         """A receiver in a sentence."""
         return f"receiver {self.style.name(self.problem.receivers[row])}"
 
-    def total(self, factors: Mapping[int, Fraction | int]) -> list[tuple[Fraction | int, str]]:
+    def total(self, factors: Mapping[int, Fraction | int]) -> list[tuple[Fraction | int, str | None]]:
         """A sum of the messages' entropies, as terms for `linear_form`."""
         if self.sizes is None:
             return [(factors[message], self.symbol(message, "R")) for message in sorted(factors)]
-        return [(sum(factor * self.sizes[message] for message, factor in factors.items()), "")]
+        return [(sum(factor * self.sizes[message] for message, factor in factors.items()), None)]

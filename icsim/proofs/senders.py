@@ -8,7 +8,8 @@ import numpy as np
 from icsim.coding.problem import Problem
 from icsim.coding.witnesses.inequalities import members
 from icsim.coding.witnesses.senders import SenderProof, Step, Variables
-from icsim.proofs.notation import Notation, linear_form, listing
+from icsim.coding.wording import linear_form
+from icsim.proofs.notation import Notation, listing
 from icsim.proofs.styles import Style
 
 
@@ -57,9 +58,9 @@ class _Writer:
         sentences.append("A receiver decodes from all the broadcasts and the messages that it has.")
         return " ".join(sentences)
 
-    def _term(self, subset: int, weight: Fraction) -> tuple[Fraction, str]:
+    def _term(self, subset: int, weight: Fraction) -> tuple[Fraction, str | None]:
         if not subset & self._variables.heard:
-            return weight * subset.bit_count(), ""
+            return weight * subset.bit_count(), None
         return weight, f"H({', '.join(self._symbols[k] for k in members(subset))})"
 
     def formula(self, step: Step, weight: Fraction) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 
 from icsim.coding.code import Code
 from icsim.coding.problem import Problem, check_one_server
-from icsim.coding.sizes import Sizes, split_units
+from icsim.coding.sizes import Sizes, is_split
 from icsim.coding.witnesses.bound import Bound
 from icsim.errors import InputError, VerificationError
 from icsim.regions.polytope import Polytope, Scaled
@@ -128,8 +128,8 @@ class Region:
 
 
 def _verify_point(problem: Problem, field: str, point: Point) -> None:
-    units, code = split_units(problem, point.sizes), point.code
-    if not np.array_equal(units.has, code.problem.has) or not np.array_equal(units.wants, code.problem.wants):
+    sizes, code = point
+    if not is_split(code.problem, problem, sizes):
         raise VerificationError("a code of the region is for other sizes than it says")
     code.verify()
     if code.field != field or not code.exact:

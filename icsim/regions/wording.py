@@ -7,9 +7,8 @@ import numpy as np
 
 from icsim.answers.answer import MAX_LINES, aligned, counted, titled
 from icsim.coding.problem import Problem
-from icsim.coding.wording import transmissions
+from icsim.coding.wording import linear_form, transmissions
 from icsim.proofs.converses import Converse
-from icsim.proofs.notation import linear_form
 from icsim.proofs.styles import Style
 from icsim.regions.polytope import Scaled
 from icsim.regions.region import Arc, Corner, Criticality, Region, arcs_of

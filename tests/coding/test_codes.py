@@ -1,3 +1,5 @@
+import pickle
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -81,3 +83,26 @@ def test_networkx_graphs_keep_their_names_and_directions():
 
 def test_every_public_name_is_documented():
     assert all(getattr(icsim, name).__doc__ for name in icsim.__all__)
+
+
+def test_a_problem_pickled_before_there_were_senders_has_one_server():
+    problem = Problem([[0, 1], [1, 0]])
+    del problem.senders
+    problem = pickle.loads(pickle.dumps(problem))
+    assert Code(problem, [[1, 1]], [[1], [1]]).verify()
+    assert icsim.solve(problem).senders is None
+
+
+def test_a_pickled_code_keeps_its_pieces():
+    code = icsim.solve(nx.cycle_graph(5))
+    loaded = pickle.loads(pickle.dumps(code))
+    assert loaded.methods == code.methods != ()
+    assert np.array_equal(loaded.encoder, code.encoder)
+    assert loaded.verify()
+
+
+def test_the_warning_of_remainders_points_at_the_caller():
+    swap = Code(Problem([[0, 1], [1, 0]]), [[1, 1]], [[1], [1]], field="gf7")
+    with pytest.warns(UserWarning, match="only their remainders") as caught:
+        assert swap.decode(0, swap.encode([5, 11]), {1: 11}) == 5
+    assert [warning.filename for warning in caught] == [__file__] * 2

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from icsim.applications.storage.verification import repair_rules, verify_storage
 from icsim.coding.code import Code, solution_of
 from icsim.coding.conversion import as_problem
-from icsim.coding.deferred import Deferred, is_built
+from icsim.coding.deferred import Deferred, Recipe, is_built, source_of
 from icsim.coding.pieces import Piece, check_dense, placed, total_length, whole_encoder
 from icsim.coding.problem import Problem, check_one_server
 from icsim.coding.solution import is_exact
@@ -37,7 +37,6 @@ class StorageCode:
     field: str = "real"
     block: int = 1
     bound: Bound | None = None
-    _checks = None  # no field, so that `dataclasses.replace` leaves it behind
 
     def __repr__(self) -> str:
         return f"StorageCode(dimension={self.dimension}, field={self.field!r}, block={self.block})"
@@ -61,7 +60,7 @@ class StorageCode:
     @property
     def methods(self) -> tuple[str, ...]:
         """The stages or the solver that made its parity checks."""
-        return self._checks.methods if self._checks else ()
+        return checks.methods if (checks := parity_checks(self)) else ()
 
     def encode(self, data: ArrayLike) -> np.ndarray:
         """The n * block stored symbols, node by node, for `dimension` data symbols along the first axis."""
@@ -98,18 +97,16 @@ class StorageCode:
     @cached_property
     def _generators(self) -> list[Piece]:
         """The generator's rows, laid out as the pieces of an encoder."""
-        if self._checks:
-            return _null_spaces(self._checks)
+        if checks := parity_checks(self):
+            return _null_spaces(checks)
         nodes = np.arange(self.graph.n)
         return [Piece(nodes, nodes, self.generator, None, self.block)]
 
 
 def dual(code: Code) -> StorageCode:
     """The storage code whose parity checks are an index code's transmissions. It is not yet verified."""
-    matrices = partial(_generator, code), partial(_repair, code)
-    storage = StorageCode(code.problem, *matrices, code.field, code.block, code.bound)
-    object.__setattr__(storage, "_checks", code)
-    return storage
+    matrices = Recipe(_generator, code), Recipe(_repair, code)
+    return StorageCode(code.problem, *matrices, code.field, code.block, code.bound)
 
 
 def with_matrices(checks: Code) -> StorageCode:
@@ -137,7 +134,7 @@ def _null_spaces(checks: Code) -> list[Piece]:
 
 def parity_checks(storage: StorageCode) -> Code | None:
     """The index code that `dual` was given, if it made this storage code."""
-    return storage._checks
+    return source_of(storage, "generator")
 
 
 def solve_storage(helpers: Any, seed: int = 0, **settings: Any) -> StorageCode:

@@ -12,7 +12,7 @@ from icsim.coding.sparse import LARGE, as_sparse, dense_block, from_entries, tra
 from icsim.coding.structure import classes, split_messages
 from icsim.coding.verification import elements, exact_form, floats
 from icsim.errors import VerificationError
-from icsim.fields import Field, Fit, find_field, floating, work
+from icsim.fields import Field, Fit, floating, work
 
 Array = np.ndarray
 _TOLERANCE = 1e-9  # of a floating-point repair, against the stored word's largest symbol
@@ -111,7 +111,7 @@ def _test_numerically(graph: Problem, block: int, generator: Array, repair: Arra
 
 def repair_rules(checks: Solution) -> Any:
     """With its parity checks all zero, an index code's receiver decodes its symbol from its helpers alone."""
-    field, size = find_field(checks.field), checks.problem.n * checks.block
+    field, size = checks.arithmetic, checks.problem.n * checks.block
     entries = []
     for piece in checks.decodable_pieces:
         columns = piece.columns(checks.block)

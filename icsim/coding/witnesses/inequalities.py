@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from icsim.coding.bits import masks, set_bits
 from icsim.coding.problem import Problem
 
 # The inequalities on four sets A, B, C and D: the coefficient of each union.
@@ -79,8 +80,7 @@ class Demands:
     def of(cls, problem: Problem, receivers: Sequence[int]) -> "Demands":
         """The demands of some of a problem's receivers."""
         messages, wanted = np.unique(problem.wants[list(receivers)], return_inverse=True)
-        rows = np.packbits(problem.has[list(receivers)][:, messages], axis=1, bitorder="little")
-        cached = [int.from_bytes(row.tobytes(), "little") for row in rows]
+        cached = masks(problem.has[list(receivers)][:, messages])
         return cls(len(messages), tuple(zip((1 << k for k in wanted.tolist()), cached, strict=True)))
 
     @property
@@ -106,7 +106,7 @@ class Demands:
 
 def members(subset: int) -> list[int]:
     """The messages in a set."""
-    return [k for k in range(subset.bit_length()) if subset >> k & 1]
+    return list(set_bits(subset))
 
 
 def image(subset: int, permutation: Permutation) -> int:

@@ -11,7 +11,7 @@ from icsim.applications.network.network import Network
 from icsim.applications.network.signals import as_drawn, simplified
 from icsim.bounds.mais.bound import mais_bound
 from icsim.bounds.registry import tighten_bound
-from icsim.coding.witnesses.bound import Bound, Part
+from icsim.coding.witnesses.bound import Bound
 from icsim.search import Clock, Search
 
 _CUT_WORK = 50_000  # sets of terminals times edges
@@ -69,7 +69,7 @@ def strong_bound(network: Network, search: Search) -> Proof | None:
     if not (capacity := len(signals.made_of)):
         return None
     # The first receivers are the edges, in an order that is acyclic. Any excess over that rules out a code.
-    edges = Bound(tuple(Part((receiver,)) for receiver in range(capacity)))
+    edges = Bound.of_acyclic(range(capacity))
     problem = signals.index_problem()
     bound = tighten_bound(problem, edges, search, Fraction(capacity + 1), 1)
     if bound.rate <= capacity < bound.linear_rate:  # so far only linear codes are ruled out

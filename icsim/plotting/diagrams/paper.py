@@ -14,7 +14,7 @@ from icsim.coding.acyclic import greedy_acyclic
 from icsim.coding.code import Code, from_encoder
 from icsim.coding.problem import Problem
 from icsim.coding.structure import greedy_colours, mutual_graph
-from icsim.coding.witnesses.bound import Bound, Part
+from icsim.coding.witnesses.bound import Bound
 from icsim.plotting.diagrams.problem import broadcast, interference_network, three_graphs
 from icsim.plotting.diagrams.shapes import box, canvas, link
 from icsim.plotting.style import BLUE, GREEN, GREY, INK, ORANGE, PALE, VERMILION
@@ -34,7 +34,7 @@ def _example() -> Problem:
 
 def _example_code() -> Code:
     code = from_encoder(_example(), [[1, 1, 1, 0], [1, 0, 0, 1]])
-    bound = Bound(tuple(Part((receiver,)) for receiver in greedy_acyclic(code.problem)))
+    bound = Bound.of_acyclic(greedy_acyclic(code.problem))
     code = Code(code.problem, code.encoder, code.decoder, bound=bound)
     code.verify()
     return code

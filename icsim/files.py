@@ -22,6 +22,9 @@ from icsim.errors import InputError
 COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz")
 MEGABYTE = 1 << 20
 MAX_BYTES = 256 * MEGABYTE
+UTF_16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+NO_DATA = "the file holds no data; check that it was saved"
+_NOT_TEXT = "this is not a text file; save it as plain text in UTF-8"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -31,6 +34,8 @@ _MARKS = (
 # The standard library's module for each kind of compression, and how such a file starts.
 _COMPRESSIONS = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P)", "lzma": rb"\xfd7zXZ\x00"}
 _MAX_PACKINGS = 2  # a download is sometimes compressed again on its way
+# From the stand-in that "surrogateescape" gives each byte.
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte + 256) for byte in range(128, 256)}
 
 
 @contextmanager
@@ -40,23 +45,6 @@ def about(place: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
-
-
-@contextmanager
-def parsing(name: str) -> Iterator[None]:
-    """Turn whatever a library raises on a file into an InputError, and keep its warnings from the user."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    except InputError:
-        raise
-    except RecursionError:
-        raise InputError(f"this {name} is nested too deeply; save one flat graph") from None
-    except Exception as error:  # a damaged file can surface as almost any error
-        cause = " ".join(str(error).split())[:200] or type(error).__name__
-        raise InputError(
-            f"it cannot be read as {name} ({cause}); check that it is whole, or name another format with --format"
-        ) from None
 
 
 def suffix_of(path: Path) -> str:
@@ -82,7 +70,7 @@ def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
         raise InputError(f"cannot read it ({error.strerror}); check the path and its permissions") from None
     check_length(len(data), limit)
     for _ in range(_MAX_PACKINGS):
-        data = _unpacked(data, limit)
+        data = _unpack(data, limit)
     if not data:
         raise InputError("the file is empty; check that it was saved")
     return data
@@ -97,29 +85,29 @@ def is_standard_input(path: Path) -> bool:
 def _read_input(stream: Any, limit: int) -> bytes:
     if not hasattr(stream, "buffer"):
         raise InputError("there is no standard input here; name a file")
-    return _up_to(stream.buffer, limit)
+    return _read_up_to(stream.buffer, limit)
 
 
 def _read_file(path: Path, limit: int) -> bytes:
     with path.open("rb") as file:
         check_length(os.fstat(file.fileno()).st_size, limit)
-        return _up_to(file, limit)  # a pipe has no size, so the read is limited too
+        return _read_up_to(file, limit)  # a pipe has no size, so the read is limited too
 
 
-def _unpacked(data: bytes, limit: int) -> bytes:
+def _unpack(data: bytes, limit: int) -> bytes:
     module = next((name for name, start in _COMPRESSIONS.items() if re.match(start, data)), None)
     if module is None:
         return data
     try:
         with importlib.import_module(module).open(io.BytesIO(data)) as file:
-            unpacked = _up_to(file, limit)
+            unpacked = _read_up_to(file, limit)
     except Exception as error:  # each module has errors of its own
         raise InputError(f"it cannot be unpacked ({error}); it is damaged or cut short, so fetch it anew") from None
     check_length(len(unpacked), limit, ", once unpacked")
     return unpacked
 
 
-def _up_to(file: io.BufferedIOBase, limit: int) -> bytes:
+def _read_up_to(file: io.BufferedIOBase, limit: int) -> bytes:
     """All of a file, or a little more than the limit. One large read would reserve the whole limit in memory."""
     content = io.BytesIO()
     while content.tell() <= limit and (chunk := file.read(MEGABYTE)):
@@ -134,16 +122,16 @@ def read_text(path: Path, limit: int = MAX_BYTES) -> str:
 
 def text_of(data: bytes, path: Path) -> str:
     """The text in the content of the file at `path`."""
-    text = _decoded(data, path)
+    text = _decode(data, path)
     if "\0" in text:
-        raise InputError("this is not a text file; save it as plain text in UTF-8")
+        raise InputError(_NOT_TEXT)
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     if text.isascii():
         return text
     return re.sub("[\ufeff\u200b]", "", re.sub("[\u00a0\u202f]", " ", text))
 
 
-def _decoded(data: bytes, path: Path) -> str:
+def _decode(data: bytes, path: Path) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and len(data) > 3 and data[:4].count(0) == 2 and data[0] != data[1]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
@@ -151,14 +139,10 @@ def _decoded(data: bytes, path: Path) -> str:
         return data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         if encoding or b"\0" in data:
-            raise InputError("this is not a text file; save it as plain text in UTF-8") from None
+            raise InputError(_NOT_TEXT) from None
     # The code page can change how names are spelt, but never the problem.
     warnings.warn(f"{path} is not UTF-8, so names in it are read as Western European text", stacklevel=2)
     return data.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252)  # one stray byte spoils no other name
-
-
-# From the stand-in that "surrogateescape" gives each byte.
-_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte + 256) for byte in range(128, 256)}
 
 
 def cannot_write(path: Path, error: OSError) -> InputError:
@@ -216,7 +200,7 @@ def write_atomically(path: Path, content: bytes | str | Iterable[str]) -> None:
     finally:
         with suppress(OSError):
             draft.unlink()
-    _sync_folder(target.parent)
+    sync_folder(target.parent)
 
 
 def remove_drafts(path: Path) -> None:
@@ -226,8 +210,8 @@ def remove_drafts(path: Path) -> None:
         draft.unlink()
 
 
-def _sync_folder(folder: Path) -> None:
-    """Or a power cut could bring the old file back."""
+def sync_folder(folder: Path) -> None:
+    """Put a folder's new names on the disk, or a power cut could undo them."""
     with suppress(OSError):  # Windows cannot open a folder
         descriptor = os.open(folder, os.O_RDONLY)
         try:

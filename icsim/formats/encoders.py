@@ -17,7 +17,7 @@ from icsim.formats.building.matrices import check_shape
 from icsim.formats.cells.literals import literal_table, without_prompts
 from icsim.formats.cells.splitting import split_table
 from icsim.formats.cells.table import Row, Table, counts_up, is_number, table_of
-from icsim.formats.documents.parsing import MAX_YAML_BYTES, parse_document
+from icsim.formats.documents.parsing import load_document
 from icsim.formats.recognition import recognise
 from icsim.formats.source import Source
 from icsim.formats.stored.decimals import read_decimal
@@ -49,8 +49,7 @@ def read_encoder(source: Source) -> Matrix:
     if name == "xlsx":
         return _from_table(source, table_of(load_sheet(source)))
     if name in ("yaml", "json"):
-        text = source.text if name == "json" else source.text_within(MAX_YAML_BYTES)
-        rows = parse_document(text, name == "json", as_text=True)
+        rows = load_document(source, is_json=name == "json")
         if not isinstance(rows, list) or not all(isinstance(row, list) for row in rows):
             raise InputError("expected a code file, or an encoder as a list of rows such as [[1, 1, 0], [0, 1, 1]]")
         return _from_table(source, table_of(rows))

@@ -1,4 +1,4 @@
-"""The names that `--format` accepts, and the suffixes that suggest them. `--help` imports this, so it stays light."""
+"""The names and suffixes of formats and of drawings. `--help` imports this, so it stays light."""
 
 # How a table's cells are meant. These apply to text, and to the table in a spreadsheet, an array, YAML or JSON.
 MATRIX_LAYOUTS = ("matrix", "adjacency")

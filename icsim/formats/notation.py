@@ -24,7 +24,7 @@ from icsim.formats.cells.splitting import numbered_lines
 _START, _FIRST_LINES = 100_000, 20  # the characters and the lines within which the notation shows itself
 _BAR = re.compile(r"\\(?:mid|vert)(?![a-zA-Z])|\u2223")
 # What is replaced in a line, in this order, to leave names, brackets and bars.
-_DRESSING = [
+_MARKUP = [
     (re.compile(pattern), plain)
     for pattern, plain in (
         (r"^\s*(?:[#%]|```).*|\s[#%]\s.*", ""),
@@ -87,7 +87,7 @@ def parse_receivers(text: str, note: Note = warnings.warn) -> Problem:
 
 def is_notation(text: str) -> bool:
     """Whether a text is meant as this notation, and not as a table. It may still hold a slip."""
-    lines = list(islice(filter(None, (_undress(line) for _, line in numbered_lines(text[:_START]))), _FIRST_LINES))
+    lines = list(islice(filter(None, (_strip_markup(line) for _, line in numbered_lines(text[:_START]))), _FIRST_LINES))
     bracketed = [matches for line in lines if (matches := list(_bracketed(line)))]
     others = sum(not _BETWEEN.fullmatch(line) for line in lines) - len(bracketed)
     if len(bracketed) >= others and any(match["bar"] for matches in bracketed for match in matches):
@@ -135,15 +135,15 @@ def _are_lists(receivers: list[_Receiver]) -> bool:
     )
 
 
-def _undress(line: str) -> str:
-    for pattern, plain in _DRESSING:
+def _strip_markup(line: str) -> str:
+    for pattern, plain in _MARKUP:
         line = pattern.sub(plain, line)
     return line.strip()
 
 
 def _receivers(text: str) -> Iterator[_Receiver]:
     for number, typed in numbered_lines(text):
-        line = _undress(typed)
+        line = _strip_markup(typed)
         if _BETWEEN.fullmatch(line):
             continue
         found = _in_brackets(line) or _in_words(line) or list(map(_without_brackets, _NEXT.split(line.rstrip(",;."))))

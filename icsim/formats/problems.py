@@ -16,7 +16,7 @@ from icsim.formats.arrays import numpy_files
 from icsim.formats.arrays.matlab import read_mat
 from icsim.formats.arrays.matrix_market import read_matrix_market
 from icsim.formats.arrays.spreadsheets import read_xlsx
-from icsim.formats.documents.parsing import MAX_YAML_BYTES, check_meant_for, parse_document
+from icsim.formats.documents.parsing import check_meant_for, load_document
 from icsim.formats.documents.reading import read_json, read_yaml
 from icsim.formats.graphs import graph6, markup
 from icsim.formats.graphs.dimacs import read_dimacs
@@ -34,7 +34,7 @@ from icsim.formats.names import (
     TABLE_SUFFIXES,
 )
 from icsim.formats.recognition import recognise, suggested_by
-from icsim.formats.remedies import Misfit, find_remedies
+from icsim.formats.remedies import LayoutError, find_remedies
 from icsim.formats.source import Reading, Source
 from icsim.formats.tables.layouts import read_text_table
 
@@ -145,8 +145,7 @@ def read_network(path: str | Path, format: str | None = None) -> object:
         source = _open(path, None, format)
         if source.format not in (None, "yaml", "json"):
             raise InputError(f"a network is YAML or JSON, so --format {format} cannot apply; give yaml or json")
-        is_json = (source.format or suggested_by(source)) == "json"
-        data = parse_document(source.text if is_json else source.text_within(MAX_YAML_BYTES), is_json, as_text=True)
+        data = load_document(source, is_json=(source.format or suggested_by(source)) == "json")
         if isinstance(data, dict):
             check_meant_for("network", data)
         return data
@@ -185,14 +184,13 @@ def _open(path: str | Path, directed: bool | None, format: str | None, key: str 
         format = format if format in FORMAT_NAMES else ALIASES.get(format, format)
         if format not in FORMAT_NAMES:
             raise unknown("format", format, FORMAT_NAMES)
+    directed = None if directed is None else bool(directed)
     if _is_inline(path):
-        return Source(
-            Path("text"), str(path).encode(errors="replace"), None if directed is None else bool(directed), format, key
-        )
+        return Source(Path("text"), str(path).encode(errors="replace"), directed, format, key)
     file, number = split_number(Path(path))
     if format is None and suffix_of(file) in SUFFIXES[PDA]:  # its cells alone could pass for a matrix or edges
         format = PDA
-    source = Source(file, read_bytes(file), None if directed is None else bool(directed), format, key)
+    source = Source(file, read_bytes(file), directed, format, key)
     if number is None:
         return source
     if _format_of(source) != "graph6":
@@ -212,8 +210,8 @@ def _format_of(source: Source) -> str:
 def _read(source: Source, name: str) -> Reading:
     try:
         reading = _READERS[name](source)
-    except Misfit as misfit:
-        raise find_remedies(misfit, source, lambda trial: _READERS[_format_of(trial)](trial)) from None
+    except LayoutError as error:
+        raise find_remedies(error, source, lambda trial: _READERS[_format_of(trial)](trial)) from None
     if not reading.problem.has.any():
         source.note(f"it yields no edge, so no receiver has any message (read as {reading.format}; see --format)")
     _note_lookalikes(source, reading.problem)

@@ -3,17 +3,16 @@
 import re
 
 from icsim.errors import InputError
-from icsim.files import parsing, suffix_of
+from icsim.files import UTF_16_MARKS, suffix_of
 from icsim.formats.arrays import matlab, matrix_market
 from icsim.formats.arrays.numpy_files import open_archive
 from icsim.formats.graphs import dimacs, graph6
 from icsim.formats.names import SUFFIXES
-from icsim.formats.source import Source
+from icsim.formats.source import Source, parsing
 
 _BY_SUFFIX = {suffix: name for name, suffixes in SUFFIXES.items() for suffix in suffixes}
 _START = 100_000  # characters, within which a format shows itself
 
-_UTF_16 = (b"\xff\xfe", b"\xfe\xff")
 _BINARY = {rb"\x93NUMPY": "npy", rb"MATLAB \d\.\d MAT-file|Octave-1-": "mat"}
 _EXPORT = "export the graph as GraphML or as an edge list"
 # Formats that are not read, by their first bytes, with what to do instead.
@@ -66,7 +65,7 @@ def recognise(source: Source) -> str:
     if binary := _binary_format(source.data):
         return binary
     suggested = suggested_by(source)
-    if suggested in ("npy", "npz", "xlsx", "mat") and b"\0" in source.data and source.data[:2] not in _UTF_16:
+    if suggested in ("npy", "npz", "xlsx", "mat") and b"\0" in source.data and source.data[:2] not in UTF_16_MARKS:
         return suggested
     start = source.text[:_START]
     comments = _COMMENTS.match(start)

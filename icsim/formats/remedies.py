@@ -25,7 +25,7 @@ _TAKE_ANY_WORDS = ("edges-plain", "adjlist")
 _SHOWN_NAMES = 4
 
 
-class Misfit(InputError):
+class LayoutError(InputError):
     """A table does not fit the layout that it was read in. One of `layouts` might, and `example` is one that does."""
 
     def __init__(self, message: str, *layouts: str, example: str = GRAPH_EXAMPLE) -> None:
@@ -33,18 +33,18 @@ class Misfit(InputError):
         self.layouts, self.example = layouts, example
 
 
-def find_remedies(misfit: Misfit, source: Source, read: Callable[[Source], Reading]) -> InputError:
+def find_remedies(error: LayoutError, source: Source, read: Callable[[Source], Reading]) -> InputError:
     """The refusal, with what each layout that fits would read, or else with two lines that would be read."""
     choices: dict[str | None, str] = {None: "With no layout named, it"} if source.layout else {}
-    choices |= {name: f"--format {name} {_MEANINGS[name]}, and" for name in misfit.layouts if name != source.layout}
+    choices |= {name: f"--format {name} {_MEANINGS[name]}, and" for name in error.layouts if name != source.layout}
     offers = []
     for layout, choice in choices.items():
         trial = replace(source, format=layout, notes=[])
         with suppress(InputError):
             if layout not in _TAKE_ANY_WORDS or _makes_sense(read(replace(trial, directed=True)).problem):
                 offers.append(f"{choice} gives {_describe(read(trial).problem)}")
-    no_offer = f"No layout fits the file as it is. Two lines of one that would: {misfit.example}"
-    return InputError(". ".join([str(misfit), *(offers or [no_offer])]))
+    no_offer = f"No layout fits the file as it is. Two lines of one that would: {error.example}"
+    return InputError(". ".join([str(error), *(offers or [no_offer])]))
 
 
 def _makes_sense(digraph: Problem) -> bool:

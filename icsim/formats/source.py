@@ -1,5 +1,8 @@
 """What every reader is given, and what it gives back."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -47,6 +50,11 @@ class Source:
         check_length(len(self.data), limit)
         return self.text
 
+    def check_no_layout(self) -> None:
+        """Refuse a table's layout, for content that is no table."""
+        if self.layout:
+            raise InputError(f"this is no table, so --format {self.layout} cannot apply; leave it out")
+
     def note(self, text: str) -> None:
         """Tell the user something, once the file has been read."""
         self.notes.append(text)
@@ -55,6 +63,23 @@ class Source:
         """Name another plausible reading, unless the caller has chosen one."""
         if not self.layout:
             self.note(text)
+
+
+@contextmanager
+def parsing(name: str) -> Iterator[None]:
+    """Turn whatever a library raises on a file into an InputError, and keep its warnings from the user."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except InputError:
+        raise
+    except RecursionError:
+        raise InputError(f"this {name} is nested too deeply; save one flat graph") from None
+    except Exception as error:  # a damaged file can surface as almost any error
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        raise InputError(
+            f"it cannot be read as {name} ({cause}); check that it is whole, or name another format with --format"
+        ) from None
 
 
 def missing_library(what: str, package: str) -> InputError:

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from icsim.errors import InputError
-from icsim.files import parsing
+from icsim.files import UTF_16_MARKS
 from icsim.formats.arrays.matlab_elements import HEADER_BYTES, check_elements, without_objects
-from icsim.formats.arrays.numpy_files import check_array, chosen_matrix, read_array
+from icsim.formats.arrays.numpy_files import check_array, choose_matrix, read_array
 from icsim.formats.building.matrices import check_shape
-from icsim.formats.source import Reading, Source
+from icsim.formats.source import Reading, Source, parsing
 from icsim.formats.tables.layouts import read_text_table
 
 _NUMBERS = re.compile(r"double|single|logical|sparse|u?int\d+")
@@ -27,7 +27,7 @@ def read_mat(source: Source) -> Reading:
 
 
 def _is_text(source: Source) -> bool:
-    looks_so = b"\0" not in source.data[:HEADER_BYTES] or source.data.startswith((b"\xff\xfe", b"\xfe\xff"))
+    looks_so = b"\0" not in source.data[:HEADER_BYTES] or source.data.startswith(UTF_16_MARKS)
     return looks_so and not source.data.startswith((b"MATLAB", b"Octave-1-"))
 
 
@@ -59,7 +59,7 @@ def load_mat(source: Source) -> Any:
             return _load_struct(source, loadmat(io.BytesIO(data), variable_names=structs)[structs[0]][0, 0])
         if len(data) < len(source.data) and not has_matrix:
             raise InputError("objects such as a `digraph` are not read; in Matlab, save has = adjacency(G)")
-        name = chosen_matrix(source, shapes)
+        name = choose_matrix(source, shapes)
         check_array(source, shapes[name])
         return _checkable(loadmat(io.BytesIO(data), variable_names=[name])[name])
 
@@ -72,7 +72,7 @@ def _checkable(matrix: Any) -> Any:
 def _load_struct(source: Source, record: Any) -> Any:
     fields = {name: record[name] for name in record.dtype.names or () if record[name].dtype.kind in "biufc"}
     shapes = {name: matrix.shape for name, matrix in fields.items()}
-    name = "A" if "A" in fields and source.variable not in fields else chosen_matrix(source, shapes)
+    name = "A" if "A" in fields and source.variable not in fields else choose_matrix(source, shapes)
     check_array(source, fields[name].shape)
     return _checkable(fields[name])
 
@@ -83,7 +83,7 @@ def _load_octave(source: Source) -> Any:
     variables = {name: (kind, _OCTAVE_SIZE.match(rest)) for name, kind, rest in zip(*[iter(parts)] * 3, strict=True)}
     sizes = {name: size for name, (kind, size) in variables.items() if size and "matrix" in kind}
     shapes = {name: tuple(int(number) for number in size.groups() if number) for name, size in sizes.items()}
-    name = chosen_matrix(source, shapes)
+    name = choose_matrix(source, shapes)
     check_array(source, shapes[name])
     kind, size = variables[name][0].removeprefix("global "), sizes[name]
     if not re.fullmatch(r"(sparse )?(bool |float |u?int\d+ )?matrix", kind):

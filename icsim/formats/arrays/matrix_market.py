@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from icsim.errors import InputError
-from icsim.files import parsing
 from icsim.formats.arrays.numpy_files import read_array
 from icsim.formats.building.matrices import NAN, check_shape, read_symbols
-from icsim.formats.source import Reading, Source
+from icsim.formats.source import Reading, Source, parsing
 
 BANNER = re.compile(r"\s*%+[ \t]*MatrixMarket\b(.*)", re.IGNORECASE)
 _SIZE = re.compile(r"\s*([0-9]{1,18})[ \t]+([0-9]{1,18})[ \t]*([0-9]{0,18})[ \t]*\n")

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from icsim.errors import InputError
-from icsim.files import MAX_BYTES, check_length, parsing
+from icsim.files import MAX_BYTES, check_length
 from icsim.formats.building.matrices import check_shape, read_symbols, symbols_of
 from icsim.formats.cells.table import table_of
 from icsim.formats.names import MATRIX_LAYOUTS
-from icsim.formats.source import Reading, Source
+from icsim.formats.source import Reading, Source, parsing
 from icsim.formats.tables.layouts import read_table
 
 _MAX_EDGE_COLUMNS = 8
@@ -49,7 +49,7 @@ def read_array(source: Source, name: str, array: Any, weighted: bool = False) ->
     return read_symbols(source, source.layout or name, symbols_of(array, weighted or source.layout == "adjacency"))
 
 
-def chosen_matrix(source: Source, shapes: dict[str, tuple[int, ...]]) -> str:
+def choose_matrix(source: Source, shapes: dict[str, tuple[int, ...]]) -> str:
     """Among a file's variables, the one of the name that is looked for, or the only matrix."""
     matrices = [name for name, shape in shapes.items() if len(shape) == 2 and min(shape) > 1]
     names = [source.variable] if source.variable in shapes else matrices or list(shapes)
@@ -108,4 +108,4 @@ def load_npz(source: Source) -> Any:
 
             check_shape(np.load(io.BytesIO(members["shape"]), allow_pickle=False).tolist())
             return sparse.load_npz(io.BytesIO(source.data))
-    return load_npy(source, members[chosen_matrix(source, shapes)])
+    return load_npy(source, members[choose_matrix(source, shapes)])

@@ -5,10 +5,9 @@ import re
 from zipfile import ZipFile
 
 from icsim.errors import InputError
-from icsim.files import parsing
 from icsim.formats.arrays.numpy_files import open_archive
 from icsim.formats.cells.table import cell_of, table_of
-from icsim.formats.source import Reading, Source, missing_library
+from icsim.formats.source import Reading, Source, missing_library, parsing
 from icsim.formats.tables.layouts import read_table, read_text_table
 
 MAX_CELLS = 25_000_000  # up to a sheet's last cell, for all of which calamine takes memory

@@ -14,7 +14,6 @@ from icsim.errors import InputError
 from icsim.formats.source import Reading, Source
 
 Link = tuple[str, str, bool | None]  # its tail, its head, and whether it is directed
-Settled = tuple[np.ndarray, bool | None]  # the arcs, and the direction that the file states
 
 WHOLE_NUMBER = re.compile(r"[0-9]{1,18}")
 IF_HALF = "each list is read as what its vertex has; if it gives each edge once, add --undirected"
@@ -57,7 +56,7 @@ class Links:
                 has[heads, tails] = True
         return has
 
-    def settled(self, source: Source, said: bool | None = None) -> Settled:
+    def resolve_direction(self, source: Source, said: bool | None = None) -> tuple[np.ndarray, bool | None]:
         """The arcs as the file and the caller mean them, and the direction that the file states.
 
         For the links that do not say, `said` is what the file says elsewhere, which the caller may overrule.
@@ -76,22 +75,23 @@ class Links:
         return self.arcs(bool(said if source.directed is None else source.directed)), said
 
 
+def edge_counts(listed: int) -> tuple[float, ...]:
+    """The numbers of edges that a file may rightly state, since it may list or count each both ways."""
+    return listed, 2 * listed, listed / 2
+
+
 def note_edge_count(source: Source, line: int, stated: int, listed: int) -> bool:
-    """Whether a file has as many edges as it states, with a note if not. It may list or count each both ways."""
-    agrees = stated in (listed, 2 * listed, listed / 2)
+    """Whether a file has as many edges as it states, with a note if not."""
+    agrees = stated in edge_counts(listed)
     if not agrees:
         source.note(f"line {line} promises {stated:,} edges, but {listed:,} follow; is the file whole?")
     return agrees
 
 
-def _flag(directed: bool | None) -> str:
-    return "--directed" if directed else "--undirected"
-
-
 def note_overruled(source: Source) -> None:
     """Say that the caller's direction was obeyed against the file's."""
-    stated = "undirected" if source.directed else "directed"
-    source.note(f"the file says that edges are {stated}, but they are read as {_flag(source.directed)} asks")
+    asked, stated = ("directed", "undirected") if source.directed else ("undirected", "directed")
+    source.note(f"the file says that edges are {stated}, but they are read as --{asked} asks")
 
 
 def check_direction(source: Source, has: np.ndarray, stated: bool | None) -> None:
@@ -106,7 +106,7 @@ def _is_symmetric(has: np.ndarray) -> bool:
     return np.array_equal(has, has.T)
 
 
-def row_by_row(source: Source, problem: Problem, name: str, may_be_half: bool = True) -> Reading:
+def reading_of_rows(source: Source, problem: Problem, name: str, may_be_half: bool = True) -> Reading:
     """The reading of a file that says what each receiver has, as a matrix does.
 
     If no pair is listed both ways it may be half of an undirected graph, which --undirected then completes.
@@ -130,13 +130,13 @@ def graph(has: np.ndarray, names: Sequence[Hashable]) -> Problem:
     return Problem(has, receivers=names, messages=names)
 
 
-def labelled(has: np.ndarray, links: Links, labels: dict[str, str]) -> Problem:
+def labelled_graph(has: np.ndarray, links: Links, labels: dict[str, str]) -> Problem:
     """A graph whose vertices go by their labels if those are distinct, and otherwise by their ids."""
     names = [labels.get(name, name) for name in links.index]
     return graph(has, names if len(set(names)) == len(names) else list(links.index))
 
 
-def in_order(source: Source, has: np.ndarray, names: list[str]) -> Problem:
+def sorted_graph(source: Source, has: np.ndarray, names: list[str]) -> Problem:
     """A graph whose vertices are sorted if they are all numbers, and otherwise stay as they were first named."""
     if not all(map(WHOLE_NUMBER.fullmatch, names)):
         return graph(has, names)

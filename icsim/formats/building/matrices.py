@@ -6,8 +6,8 @@ import numpy as np
 
 from icsim.coding.problem import Problem, check_size
 from icsim.errors import InputError, brief
-from icsim.formats.building.links import row_by_row
-from icsim.formats.remedies import MATRIX_EXAMPLE, Misfit
+from icsim.formats.building.links import reading_of_rows
+from icsim.formats.remedies import MATRIX_EXAMPLE, LayoutError
 from icsim.formats.source import Reading, Source
 
 # What a cell can be. NAN stands for * in an array of numbers, but also for "no edge".
@@ -33,7 +33,7 @@ def symbols_of(values: np.ndarray, weighted: bool) -> np.ndarray:
     if not weighted and (wrong := ~(nans | ones | (values == 0))).any():
         row, column = np.unravel_index(wrong.argmax(), wrong.shape)
         cause = f"row {row + 1}, column {column + 1} is {values[row, column]}; use 0, 1, and NaN for *"
-        raise Misfit(cause, "adjacency" if values.shape[0] == values.shape[1] else "edges", example=MATRIX_EXAMPLE)
+        raise LayoutError(cause, "adjacency" if values.shape[0] == values.shape[1] else "edges", example=MATRIX_EXAMPLE)
     return ones + np.uint8(NAN) * nans
 
 
@@ -51,14 +51,14 @@ def read_symbols(
     if columns and len(set(columns)) < len(columns):
         raise InputError("two columns have the same name; give each message its own")
     if source.layout == "adjacency" or symbols.max() < STAR:
-        return row_by_row(source, _adjacency(source, symbols == ONE, rows, columns), name)
-    return row_by_row(source, _wants_and_has(source, symbols, rows, columns), name, may_be_half=False)
+        return reading_of_rows(source, _adjacency(source, symbols == ONE, rows, columns), name)
+    return reading_of_rows(source, _wants_and_has(source, symbols, rows, columns), name, may_be_half=False)
 
 
 def _adjacency(source: Source, has: np.ndarray, rows: Sequence[str] | None, columns: Sequence[str] | None) -> Problem:
     height, width = has.shape
     if height != width:
-        raise Misfit(
+        raise LayoutError(
             f"the matrix has {height} rows and {width} columns; without a * it is an adjacency matrix, "
             "and must be square",
             *["edges"] * (width in (2, 3)),
@@ -82,14 +82,14 @@ def _wants_and_has(
     wanted, cached = symbols == ONE, symbols >= STAR
     is_square = symbols.shape[0] == symbols.shape[1]
     if source.key:
-        raise Misfit(
+        raise LayoutError(
             "a * or NaN has no meaning here; give a matrix of 0s and 1s", "adjacency", example="`0 1` and `1 0`"
         )
     idle = ~wanted.any(axis=1)
     # A row of stars alone is a receiver that has everything. Any other without a 1 is more likely a slip, or a graph's.
     may_be_graph = is_square and (symbols == NAN).any() and not wanted.diagonal().any()
     if (wrong := idle if may_be_graph or idle.all() else idle & ~cached.all(axis=1)).any():
-        raise Misfit(
+        raise LayoutError(
             f"row {wrong.argmax() + 1} has no 1; in a matrix with *, a 1 marks the message that a row wants, "
             "so add it, or remove the row",
             "adjacency",

@@ -59,7 +59,7 @@ def named_problem(receivers: Receivers, note: Note, messages: list[str] | None =
     )
 
 
-def names(value: Any) -> list[str]:
+def _names(value: Any) -> list[str]:
     """One name, a list of names, or nothing, as a list."""
     listed = value if isinstance(value, list) else [] if value is None else [value]
     if wrong := [name for name in listed if not isinstance(name, str) or not name.strip()]:
@@ -84,11 +84,11 @@ def receivers_problem(data: Any, note: Note) -> Problem:
         with about(f"receiver {place}"):
             check_keys(entry, ["wants"], ["has", "name"])
             name = _own_name(entry, place, receivers)
-            if not (wants := names(entry["wants"])):
+            if not (wants := _names(entry["wants"])):
                 raise InputError("it wants nothing; name a message, or remove the receiver")
-            receivers[name] = wants, names(entry.get("has"))
+            receivers[name] = wants, _names(entry.get("has"))
     with about("messages"):
-        messages = names(data.get("messages"))
+        messages = _names(data.get("messages"))
     problem = named_problem(receivers, note, messages)
     if "senders" not in data:
         return problem
@@ -112,7 +112,7 @@ def _senders(listed: Any) -> dict[str, list[str]] | str:
         with about(f"sender {place}"):
             entry = entry if isinstance(entry, dict) else {"has": entry}
             check_keys(entry, ["has"], ["name"])
-            senders[_own_name(entry, place, senders)] = names(entry["has"])
+            senders[_own_name(entry, place, senders)] = _names(entry["has"])
     return senders
 
 
@@ -133,5 +133,5 @@ def adjacency_problem(neighbours: Any) -> Problem:
     receivers = {}
     for name, others in neighbours.items():
         with about(name):
-            receivers[name] = names([name]), [other for other in names(others) if other != name]
+            receivers[name] = _names([name]), [other for other in _names(others) if other != name]
     return Problem.from_receivers(receivers, list(neighbours))

@@ -27,7 +27,7 @@ _CELL = re.compile(r"""'([^']*)'|"([^"]*)"|(\{[^{}]*\}|[^\s,]+)""")
 _WRAPPED = re.compile(r"""\b(?:np|numpy|math)\.(?:(nan|NaN|inf)\b|\w+\(([^()\[\]]*)\))|\bfloat\(['"](nan|inf)['"]\)""")
 
 _LATEX_START = re.compile(r"\\begin\{(\w*matrix\*?|array|tabular)\}(\s*\[\w*\])?")
-_LATEX_DRESSING = re.compile(r"\\(hline|toprule|midrule|bottomrule|math\w+|text\w*|bm)\b|\\[,;! ]|[${}]")
+_LATEX_MARKUP = re.compile(r"\\(hline|toprule|midrule|bottomrule|math\w+|text\w*|bm)\b|\\[,;! ]|[${}]")
 
 
 def without_prompts(text: str) -> str:
@@ -155,7 +155,7 @@ def _latex_rows(text: str) -> list[Row]:
     rows, line = [], text.count("\n", 0, start) + 1
     for part in text[start:end].split("\\\\"):
         plain = re.sub(r"\\(ast|star)\b", "*", re.sub(r"^\[[^\]]*\]", "", part))
-        plain = re.sub(r"\\([_#%])", r"\1", _LATEX_DRESSING.sub("", plain))
+        plain = re.sub(r"\\([_#%])", r"\1", _LATEX_MARKUP.sub("", plain))
         blank = len(plain) - len(plain.lstrip())
         rows.append(row_of(line + plain.count("\n", 0, blank), [cell.strip() for cell in plain.split("&")]))
         line += part.count("\n")

@@ -7,11 +7,14 @@ from typing import NamedTuple
 
 from icsim.errors import brief
 from icsim.formats.building.links import WHOLE_NUMBER
-from icsim.formats.remedies import Misfit
+from icsim.formats.remedies import LayoutError
+from icsim.formats.source import Source
 
 _HEAD_ROWS, _HEAD_CELLS = 20, 50_000  # a table's head has at least this many rows and this many cells, if it can
 
-NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|\.\d+)([eE][-+]?\d+)?")
+EDGE_WIDTH = 3  # cells: two names and a weight
+MAX_TITLES = 10  # rows above a header
+_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|\.\d+)([eE][-+]?\d+)?")
 MISSING = frozenset({"nan", "na", "n/a", "#n/a", "<na>", "null", "none"})
 SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NAME\?|(?:DIV/0|REF|VALUE|NUM|NULL)!)")
 # Arrows between names: what each says of direction, and whether it points backwards.
@@ -39,9 +42,9 @@ class Row(NamedTuple):
     span: int  # how many cells there were with those
     text: str = ""  # as typed, without its comment, if the table is text
 
-    def refusal(self, cause: str, *layouts: str) -> Misfit:
+    def refusal(self, cause: str, *layouts: str) -> LayoutError:
         """An error that quotes this row, and offers those of `layouts` that the file fits."""
-        return Misfit(f"line {self.line}: {self.quote()} {cause}", *layouts)
+        return LayoutError(f"line {self.line}: {self.quote()} {cause}", *layouts)
 
     def quote(self) -> str:
         """The row as it appears in a message."""
@@ -89,7 +92,7 @@ class Table:
         """Every row, the empty ones too."""
         return self._rows()
 
-    def changed(self, change: Callable[[Row], Row]) -> "Table":
+    def map_rows(self, change: Callable[[Row], Row]) -> "Table":
         """The table with a change made to each row."""
         return Table(lambda: map(change, self._rows()), self.comments, self.separator, is_nested=self.is_nested)
 
@@ -112,9 +115,14 @@ def cell_of(value: object) -> str:
     return "null" if value is None else str(value)
 
 
+def note_title(source: Source, title: Row) -> None:
+    """Say that a row above the data was skipped."""
+    source.note(f"line {title.line}: {title.quote()} is skipped as a title; a # before it would say so")
+
+
 def is_number(cell: str) -> bool:
     """Whether a cell is a decimal number."""
-    return bool(NUMBER.fullmatch(cell))
+    return bool(_NUMBER.fullmatch(cell))
 
 
 def is_whole(cell: str) -> bool:

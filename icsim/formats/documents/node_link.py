@@ -4,7 +4,7 @@ from typing import Any
 
 from icsim.errors import InputError, brief
 from icsim.files import about
-from icsim.formats.building.links import Link, Links, labelled
+from icsim.formats.building.links import Link, Links, labelled_graph
 from icsim.formats.cells.table import cell_of, is_whole
 from icsim.formats.source import Reading, Source
 from icsim.formats.tables.headings import named_ends
@@ -29,8 +29,7 @@ def node_link_part(data: dict[Any, Any]) -> dict[Any, Any] | None:
 
 def read_node_link(source: Source, data: dict[Any, Any]) -> Reading:
     """The graph of `nodes` and of `edges`, `links`, `arcs` or `adjacency`, directed as `directed` says."""
-    if source.layout:
-        raise InputError(f"this is no table, so --format {source.layout} cannot apply; leave it out")
+    source.check_no_layout()
     links, labels = Links(), {}
     ids: list[str] = []
     for node in _nodes(data):
@@ -52,8 +51,8 @@ def read_node_link(source: Source, data: dict[Any, Any]) -> Reading:
         links.add(*((ids[int(tail)], ids[int(head)]) if is_by_place else (tail, head)), directed)
     if ids and len(links.index) > len(ids):
         raise InputError(f"a link names {brief(list(links.index)[len(ids)])}, which is not among the nodes; add it")
-    has, stated = links.settled(source, said)
-    return Reading(labelled(has, links, labels), "", stated)
+    has, stated = links.resolve_direction(source, said)
+    return Reading(labelled_graph(has, links, labels), "", stated)
 
 
 def _listed(data: dict[Any, Any], key: str) -> list[Any]:
@@ -82,9 +81,8 @@ def _edges(data: dict[Any, Any], ids: list[str], said: bool | None) -> list[Link
     edges: list[Link] = []
     if "adjacency" in data:
         lists = _listed(data, "adjacency")
-        if len(lists) != len(ids) or not all(
-            isinstance(x, list) and all(isinstance(o, dict) for o in x) for x in lists
-        ):
+        are_mappings = all(isinstance(row, list) and all(isinstance(other, dict) for other in row) for row in lists)
+        if len(lists) != len(ids) or not are_mappings:
             raise InputError("adjacency: expected for each node a list like [{id: b}]; give a matrix by itself")
         directed = True if said is None else said
         edges += [(tail, _node_id(other, -1), directed) for tail, row in zip(ids, lists, strict=True) for other in row]

@@ -9,9 +9,10 @@ from typing import Any
 import yaml
 
 from icsim.errors import InputError, brief
-from icsim.files import MAX_BYTES, MEGABYTE, read_text, suffix_of
+from icsim.files import MAX_BYTES, MEGABYTE, NO_DATA, read_text, suffix_of
+from icsim.formats.source import Source
 
-MAX_YAML_BYTES = 16 * MEGABYTE
+_MAX_YAML_BYTES = 16 * MEGABYTE
 MAX_DEPTH = 20
 MAX_ALIASED = 1_000_000  # values that aliases may add to a document
 
@@ -25,16 +26,21 @@ _TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
 def read_document(path: Path, *, as_text: bool = False, limit: int = MAX_BYTES) -> Any:
     """A file's data. With `as_text` every scalar stays as it was typed, so that `007` and `no` are names."""
     is_json = suffix_of(path) == ".json"
-    return parse_document(read_text(path, limit if is_json else min(limit, MAX_YAML_BYTES)), is_json, as_text)
+    return _parse_document(read_text(path, limit if is_json else min(limit, _MAX_YAML_BYTES)), is_json, as_text)
 
 
-def parse_document(text: str, is_json: bool, as_text: bool) -> Any:
+def load_document(source: Source, is_json: bool) -> Any:
+    """The data of a problem's file, with every scalar as it was typed."""
+    return _parse_document(source.text if is_json else source.text_within(_MAX_YAML_BYTES), is_json, as_text=True)
+
+
+def _parse_document(text: str, is_json: bool, as_text: bool) -> Any:
     """The data of a JSON or YAML text, which must hold some."""
     if text.lstrip().startswith("```"):  # pasted with its Markdown fence
         text = re.sub(r"^```\w*[ \t]*$", "", text, flags=re.MULTILINE)
     data = parse_json(text, as_text) if is_json else _parse_yaml(text, as_text)
     if data is None:
-        raise InputError("the file holds no data; check that it was saved")
+        raise InputError(NO_DATA)
     return data
 
 

@@ -3,14 +3,14 @@
 from typing import Any
 
 from icsim.errors import InputError, brief, check_keys
-from icsim.files import about
-from icsim.formats.building.links import IF_HALF, Links, graph, row_by_row
+from icsim.files import NO_DATA, about
+from icsim.formats.building.links import IF_HALF, Links, graph, reading_of_rows
 from icsim.formats.building.matrices import STAR
 from icsim.formats.building.receivers import adjacency_problem, is_nothing, receivers_problem
 from icsim.formats.cells.table import cell_of, is_number, table_of, value_of
 from icsim.formats.documents.node_link import LINK_KEYS, node_link_part, read_node_link
-from icsim.formats.documents.parsing import MAX_YAML_BYTES, check_meant_for, parse_document
-from icsim.formats.remedies import Misfit
+from icsim.formats.documents.parsing import check_meant_for, load_document
+from icsim.formats.remedies import LayoutError
 from icsim.formats.source import Reading, Source
 from icsim.formats.tables.headings import named_ends
 from icsim.formats.tables.layouts import read_table, read_text_table
@@ -19,12 +19,12 @@ from icsim.formats.tables.matrix import symbol
 
 def read_json(source: Source) -> Reading:
     """The problem of a JSON file."""
-    return _read(source, parse_document(source.text, is_json=True, as_text=True), "json")
+    return _read(source, load_document(source, is_json=True), "json")
 
 
 def read_yaml(source: Source) -> Reading:
     """The problem of a YAML file, or of a Python dict, which is YAML too."""
-    return _read(source, parse_document(source.text_within(MAX_YAML_BYTES), is_json=False, as_text=True), "yaml")
+    return _read(source, load_document(source, is_json=False), "yaml")
 
 
 def _read(source: Source, data: Any, name: str) -> Reading:
@@ -38,9 +38,8 @@ def _read(source: Source, data: Any, name: str) -> Reading:
 
 
 def _receivers(source: Source, data: Any) -> Reading:
-    if source.layout:
-        raise InputError(f"this is no table, so --format {source.layout} cannot apply; leave it out")
-    return row_by_row(source, receivers_problem(data, source.note), "", may_be_half=False)
+    source.check_no_layout()
+    return reading_of_rows(source, receivers_problem(data, source.note), "", may_be_half=False)
 
 
 def _is_scalar(value: Any) -> bool:
@@ -102,16 +101,15 @@ def _read_mapping(source: Source, data: dict[Any, Any]) -> Reading:
         if isinstance(inner := data[source.key], list):
             return _read(source, inner, "")
         with about(source.key):
-            return row_by_row(source, adjacency_problem(inner), "")
+            return reading_of_rows(source, adjacency_problem(inner), "")
     if _is_closed(listed := {name: _as_list(value, data) for name, value in data.items()}):
         return _read_neighbours(source, listed)
     if (linked := node_link_part(data)) is not None:
         return read_node_link(source, linked)
     if isinstance(data.get("columns"), list) and isinstance(data.get("data"), list):  # pandas: orient="split"
         rows = [[cell_of(value) for value in row] if isinstance(row, list) else [row] for row in data["data"]]
-        return _read_frame(
-            source, data["columns"], rows, data["index"] if isinstance(data.get("index"), list) else None
-        )
+        index = data["index"] if isinstance(data.get("index"), list) else None
+        return _read_frame(source, data["columns"], rows, index)
     if "schema" in data and isinstance(data.get("data"), list):  # pandas: orient="table"
         return _read(source, data["data"], "")
     values = list(data.values())
@@ -159,7 +157,7 @@ def _read_columns(source: Source, columns: dict[Any, Any]) -> Reading:
     if any(cells.keys() != set(rows) for cells in keyed.values()):
         raise InputError("the columns differ in length; give each edge a source and a target")
     if not rows:
-        raise InputError("the file holds no data; check that it was saved")
+        raise InputError(NO_DATA)
     return _read_records(source, [{name: cells[row] for name, cells in keyed.items()} for row in rows])
 
 
@@ -188,7 +186,7 @@ def _read_neighbours(source: Source, data: dict[Any, Any]) -> Reading:
     if is_full and len(data) > 1 and any(value is None for row in data.values() for value in row.values()):
         raise InputError("a matrix with null for * cannot be a mapping; write it as a list of rows")
     if is_full and (has != has.T).any() and not source.layout:
-        raise Misfit(
+        raise LayoutError(
             "the outer keys of this matrix could be its rows or, as pandas writes by default, its columns; "
             "write it with orient='split', unless they are the rows",
             "adjlist",
@@ -197,7 +195,7 @@ def _read_neighbours(source: Source, data: dict[Any, Any]) -> Reading:
         source.note(f"{brief(strangers[0])} has no list of its own, and is read as a receiver that has nothing")
     if has.any() and not (has & has.T).any() and source.directed is None:
         source.note(IF_HALF)
-    return row_by_row(source, graph(has, list(links.index)), "")
+    return reading_of_rows(source, graph(has, list(links.index)), "")
 
 
 def _are_symbols(row: list[Any]) -> bool:

@@ -47,5 +47,6 @@ def read_dimacs(source: Source) -> Reading:
     if size[3]:
         note_edge_count(source, size_line, int(size[3]), len(links))
     word = size[1].lower()
-    has, stated = links.settled(source, said=word.startswith("arc") if re.fullmatch(_USUAL_WORDS, word) else None)
+    said = word.startswith("arc") if re.fullmatch(_USUAL_WORDS, word) else None
+    has, stated = links.resolve_direction(source, said)
     return Reading(graph(has, range(1, n + 1)), "dimacs", stated)

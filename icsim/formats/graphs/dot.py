@@ -9,9 +9,9 @@ from itertools import accumulate, product
 from typing import Any
 
 from icsim.errors import InputError, brief
-from icsim.files import MEGABYTE, parsing
-from icsim.formats.building.links import Links, labelled
-from icsim.formats.source import Reading, Source, missing_library
+from icsim.files import MEGABYTE
+from icsim.formats.building.links import Links, labelled_graph
+from icsim.formats.source import Reading, Source, missing_library, parsing
 
 MAX_DOT_BYTES = 4 * MEGABYTE  # pydot reads some tens of kilobytes a second
 _MAX_NESTING = 8  # pydot's time doubles with each level
@@ -47,8 +47,8 @@ def read_dot(source: Source) -> Reading:
         walk.links.add(*((head, tail) if way == "back" else (tail, head)), way in ("forward", "back"))
     if directed and "--" in re.sub(r"<[^<>]*>", "", bare):
         raise InputError("a `digraph` has an edge --; write -> with [dir=both], or call it a `graph`")
-    has, stated = walk.links.settled(source, directed)
-    return Reading(labelled(has, walk.links, walk.labels), "dot", stated)
+    has, stated = walk.links.resolve_direction(source, directed)
+    return Reading(labelled_graph(has, walk.links, walk.labels), "dot", stated)
 
 
 @dataclass
@@ -75,7 +75,7 @@ class _Walk:
         statements = [(item, kind) for kind in kinds for items in graph[kind].values() for item in items]
         for item, kind in sorted(statements, key=lambda statement: statement[0]["sequence"]):
             default_dir = scope.default_dir or outer_dir
-            attributes = {_unquoted(key): _unquoted(value or "") for key, value in item["attributes"].items()}
+            attributes = {_unquote(key): _unquote(value or "") for key, value in item["attributes"].items()}
             if kind == "subgraphs":
                 self._ends(item, scope, default_dir)
             elif kind == "edges":
@@ -92,13 +92,13 @@ class _Walk:
     def _ends(self, point: Any, scope: _Scope, default_dir: str) -> dict[str, None]:
         """The vertices of a name, or of a subgraph as in `a -> {b c}`."""
         if isinstance(point, Mapping):
-            name = _unquoted(point.get("name") or "")
+            name = _unquote(point.get("name") or "")
             inner = scope.subgraphs.setdefault(name, _Scope()) if name else _Scope()
             self.graph(point, inner, default_dir)
             vertices = inner.vertices
         else:
             without_port = re.match(rf"{_QUOTED}|<.*>|[^:]*", str(point), re.DOTALL)
-            name = _unquoted(without_port[0] if without_port else "")
+            name = _unquote(without_port[0] if without_port else "")
             self.links.vertex(name)
             vertices = {name: None}
         scope.vertices |= vertices
@@ -115,5 +115,5 @@ class _Walk:
             self.edges[identity] = (*self.edges.get(identity, (tail, head))[:2], way)
 
 
-def _unquoted(word: str) -> str:
+def _unquote(word: str) -> str:
     return word[1:-1].replace('\\"', '"') if re.fullmatch(_QUOTED, word, re.DOTALL) else word

@@ -4,10 +4,9 @@ import re
 
 from icsim.coding.problem import check_size
 from icsim.errors import InputError, brief
-from icsim.files import parsing
-from icsim.formats.building.links import Links, labelled
+from icsim.formats.building.links import Links, labelled_graph
 from icsim.formats.graphs.markup import MAX_MARKUP_BYTES
-from icsim.formats.source import Reading, Source
+from icsim.formats.source import Reading, Source, parsing
 
 _TOKEN = re.compile(r'"[^"]*"|#.*|[\[\]]|[^\s\[\]"]+')
 _KEYS = {"graph", "node", "edge", "id", "source", "target", "label", "name"}
@@ -19,7 +18,7 @@ def read_gml(source: Source) -> Reading:
     """A graph that is undirected unless it, or an edge, says `directed 1`."""
     import networkx as nx
 
-    text = _narrowed(source.text_within(MAX_MARKUP_BYTES))
+    text = _normalize(source.text_within(MAX_MARKUP_BYTES))
     check_size(max(1, len(re.findall(r"\bnode\s*\[", text))), "receivers")
     with parsing("GML"):
         graph = nx.parse_gml(text, label=None)
@@ -30,8 +29,8 @@ def read_gml(source: Source) -> Reading:
     default = _direction(graph.graph.get(_DIRECTED))
     for tail, head, directed in graph.edges(data=_DIRECTED):
         links.add(str(tail), str(head), default if directed is None else _direction(directed))
-    has, stated = links.settled(source, said=bool(default))
-    return Reading(labelled(has, links, labels), "gml", stated)
+    has, stated = links.resolve_direction(source, said=bool(default))
+    return Reading(labelled_graph(has, links, labels), "gml", stated)
 
 
 def _direction(value: object) -> bool | None:
@@ -40,7 +39,7 @@ def _direction(value: object) -> bool | None:
     return _TRUTHS.get(str(value).lower())
 
 
-def _narrowed(text: str) -> str:
+def _normalize(text: str) -> str:
     """The text with its lines kept, every edge an arc that may repeat, and what we do not read made harmless.
 
     networkx refuses `Inf`, `1e-05`, accents, text of several lines and keys such as `_id`, all of which igraph writes.

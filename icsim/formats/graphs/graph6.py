@@ -9,9 +9,9 @@ import numpy as np
 from icsim.coding.conversion import as_problem
 from icsim.coding.problem import Problem, check_size
 from icsim.errors import InputError
-from icsim.files import about, parsing
+from icsim.files import NO_DATA, about
 from icsim.formats.building.links import check_direction
-from icsim.formats.source import Reading, Source
+from icsim.formats.source import Reading, Source, parsing
 
 HEADER = re.compile(r">>(graph6|digraph6|sparse6)<<")
 _IN_QUOTES = re.compile(r"""\A\s*(['"])(\S+)\1\s*\Z""")  # as a console shows a string
@@ -65,7 +65,7 @@ def read_graphs(source: Source) -> Iterator[Reading]:
 def read_one_graph(source: Source) -> Reading:
     """The graph of a file that holds one."""
     if not (count := len(graph6_words(source.text))):
-        raise InputError("the file holds no data; check that it was saved")
+        raise InputError(NO_DATA)
     first = next(read_graphs(source))
     if count > 1:
         raise InputError(

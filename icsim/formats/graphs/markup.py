@@ -7,18 +7,13 @@ from xml.etree.ElementTree import Element
 
 from icsim.errors import InputError, brief
 from icsim.files import MEGABYTE
-from icsim.formats.building.links import Links, labelled
+from icsim.formats.building.links import Links, labelled_graph
 from icsim.formats.source import Reading, Source
 
 MAX_MARKUP_BYTES = 64 * MEGABYTE  # a parsed document takes many times its file's size
 _DIRECTIONS = {
-    "directed": True,
-    "true": True,
-    "1": True,
-    "undirected": False,
-    "mutual": False,
-    "false": False,
-    "0": False,
+    **dict.fromkeys(("directed", "true", "1"), True),
+    **dict.fromkeys(("undirected", "mutual", "false", "0"), False),
 }
 
 
@@ -60,8 +55,9 @@ def _reading(
         links.add(_required(edge, "source"), _required(edge, "target"), default if own is None else own)
     if strangers := list(links.index)[len(labels) :] if labels else []:
         source.note(f"an edge names {brief(strangers[0])}, which is not among the nodes; it is read as one more")
-    has, stated = links.settled(source, default)
-    return Reading(labelled(has, links, {vertex: label for vertex, label in labels.items() if label}), name, stated)
+    has, stated = links.resolve_direction(source, default)
+    given = {vertex: label for vertex, label in labels.items() if label}
+    return Reading(labelled_graph(has, links, given), name, stated)
 
 
 def _only_graph(source: Source, tag: str, name: str) -> tuple[Element, Element]:

@@ -5,7 +5,7 @@ import re
 from icsim.coding.problem import check_size
 from icsim.errors import InputError, brief
 from icsim.files import about
-from icsim.formats.building.links import Links, labelled
+from icsim.formats.building.links import Links, labelled_graph
 from icsim.formats.cells.splitting import numbered_lines
 from icsim.formats.cells.table import is_whole, value_of
 from icsim.formats.source import Reading, Source
@@ -22,8 +22,8 @@ def read_pajek(source: Source) -> Reading:
             with about(f"line {number}"):
                 network.take([quoted or bare for quoted, bare in _WORD.findall(line)])
     network.close_section()
-    has, stated = network.links.settled(source)
-    return Reading(labelled(has, network.links, network.labels), "pajek", stated)
+    has, stated = network.links.resolve_direction(source)
+    return Reading(labelled_graph(has, network.links, network.labels), "pajek", stated)
 
 
 class _Network:

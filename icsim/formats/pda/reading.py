@@ -4,7 +4,7 @@ import numpy as np
 
 from icsim.errors import InputError, brief
 from icsim.formats.building import matrices
-from icsim.formats.building.links import row_by_row
+from icsim.formats.building.links import reading_of_rows
 from icsim.formats.cells.table import Row, Table, counts_up, value_of
 from icsim.formats.names import PDA
 from icsim.formats.pda.array import EMPTY, STAR, Pda, PdaProblem
@@ -37,7 +37,7 @@ def read_pda(source: Source, table: Table) -> Reading:
     problem = PdaProblem(array, names)
     if array.has_delivery and array.fault:
         source.note(f"the array is not valid, and only its placement is used: {array.fault}")
-    return row_by_row(source, problem, PDA, may_be_half=False)
+    return reading_of_rows(source, problem, PDA, may_be_half=False)
 
 
 def _limited_rows(table: Table) -> list[Row]:

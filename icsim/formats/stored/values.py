@@ -135,3 +135,10 @@ def listed(value: Any, name: str) -> list[Any]:
     if not isinstance(value, list):
         raise InputError(f"{name} must be a list, not {brief(value)}")
     return value
+
+
+def number_below(name: str, value: Any, limit: int, least: int = 0) -> int:
+    """The value, if it is a whole number from `least` up to but not including `limit`."""
+    if (number := whole_number(name, value, least)) >= limit:
+        raise InputError(f"{name} must be below {limit:,}, not {brief(value)}")
+    return number

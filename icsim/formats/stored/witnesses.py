@@ -11,7 +11,7 @@ from icsim.coding.witnesses.inequalities import SET_COUNTS, Inequality, members
 from icsim.coding.witnesses.senders import SenderBound, SenderProof, Step
 from icsim.errors import InputError, VerificationError, brief, check_keys, whole_number
 from icsim.files import about
-from icsim.formats.stored.values import listed
+from icsim.formats.stored.values import listed, number_below
 
 _WEIGHT = re.compile(r"-?[0-9]{1,18}(/[1-9][0-9]{0,17})?")
 _MAX_SEARCHED = 10**18
@@ -40,7 +40,7 @@ def bound_from(value: Any) -> Bound | None:
         check_keys(value, ["parts"], ["searched", "senders"])
         parts = tuple(map(_part, listed(value["parts"], "parts")))
         common_denominator(parts)
-        searched = _below("searched", value.get("searched", 0), _MAX_SEARCHED)
+        searched = number_below("searched", value.get("searched", 0), _MAX_SEARCHED)
         if "senders" in value:
             return SenderBound(parts, searched, proof=_senders(value["senders"]))
         return Bound(parts, searched)
@@ -57,12 +57,16 @@ def _senders(value: Any) -> SenderProof:
     for step in listed(value["steps"], "steps"):
         if len(listed(step, "a step")) != 3 or len(listed(step[1], "sets")) != 2 or not _WEIGHT.fullmatch(str(step[2])):
             raise InputError(f"a step must be [kind, two sets, weight], not {brief(step)}")
-        a, b = (sum({1 << _below("a member", k, 2 * MAX_SIZE) for k in listed(each, "a set")}) for each in step[1])
+        a, b = map(_sender_set, step[1])
         steps.append((Step(str(step[0]), a, b), Fraction(str(step[2]))))
         denominator = math.lcm(denominator, steps[-1][1].denominator)
         if denominator.bit_length() > MAX_DENOMINATOR_BITS:
             raise InputError("the weights have too large a common denominator; simplify them")
-    return SenderProof(_below("messages", value["messages"], MAX_SIZE + 1), tuple(steps))
+    return SenderProof(number_below("messages", value["messages"], MAX_SIZE + 1), tuple(steps))
+
+
+def _sender_set(value: Any) -> int:
+    return sum({1 << number_below("a member", k, 2 * MAX_SIZE) for k in listed(value, "a set")})
 
 
 def _is_elemental(part: Part) -> bool:
@@ -112,7 +116,7 @@ def _step(value: Any) -> tuple[Inequality, Fraction]:
     if len(value) == 3:
         sets = tuple(sum(1 << k for k in set(_messages(given, "a set"))) for given in listed(value[1], "a step's sets"))
     else:
-        subset = _below("a step's subset", value[1], 1 << MAX_PART_MESSAGES)
+        subset = number_below("a step's subset", value[1], 1 << MAX_PART_MESSAGES)
         with_i, with_j = (subset | 1 << k for k in _messages(value[2:4], "a step"))
         sets = (with_i, with_j) if kind == "submodular" else (subset, with_i)
     if len(sets) != SET_COUNTS.get(kind):
@@ -121,10 +125,4 @@ def _step(value: Any) -> tuple[Inequality, Fraction]:
 
 
 def _messages(value: Any, name: str) -> tuple[int, ...]:
-    return tuple(_below(f"a message of {name}", index, MAX_PART_MESSAGES) for index in listed(value, name))
-
-
-def _below(name: str, value: Any, limit: int) -> int:
-    if (number := whole_number(name, value, 0)) >= limit:
-        raise InputError(f"{name} must be below {limit:,}, not {brief(value)}")
-    return number
+    return tuple(number_below(f"a message of {name}", index, MAX_PART_MESSAGES) for index in listed(value, name))

@@ -7,9 +7,9 @@ from itertools import islice
 import numpy as np
 
 from icsim.coding.problem import MAX_SIZE, Problem
-from icsim.formats.building.links import IF_HALF, Links, graph, row_by_row
+from icsim.formats.building.links import IF_HALF, Links, graph, reading_of_rows
 from icsim.formats.cells.table import Quoted, Row, Table, is_whole, row_of
-from icsim.formats.remedies import Misfit
+from icsim.formats.remedies import LayoutError
 from icsim.formats.source import Reading, Source
 from icsim.formats.tables.comments import stated_direction
 from icsim.formats.tables.vertex_names import check_names, named_graph
@@ -48,7 +48,7 @@ def matrix_with_colons(table: Table) -> Table | None:
     rows = [re.findall(r"[01*?]+", rest) for rest in rests]
     if not any("*" in rest for rest in rests) and all(len(set(row)) == len(row) for row in rows):
         return None
-    return table.changed(lambda row: row_of(row.line, _colon_cells(row, by_commas=False).cells))
+    return table.map_rows(lambda row: row_of(row.line, _colon_cells(row, by_commas=False).cells))
 
 
 def _lists(table: Table) -> Iterator[Row]:
@@ -65,10 +65,10 @@ def read_adjacency_lists(source: Source, table: Table) -> Reading:
 
 def read_multiline(source: Source, table: Table) -> Reading:
     """networkx's other form: a vertex and its degree, and then each neighbour on a line of its own."""
-    return _reading(source, table, _joined(table), "multiline")
+    return _reading(source, table, _join_lines(table), "multiline")
 
 
-def _joined(table: Table) -> Iterator[Row]:
+def _join_lines(table: Table) -> Iterator[Row]:
     rows = table.below()
     for row in rows:
         if len(row.cells) != 2 or not is_whole(row.cells[1]):
@@ -129,9 +129,9 @@ def _reading(source: Source, table: Table, rows: Iterable[Row], name: str) -> Re
     if is_half and has_colons(table) and said is None and source.directed is None:
         source.note(IF_HALF)
     elif said is not None or is_half:
-        has, said = links.settled(source, said)
+        has, said = links.resolve_direction(source, said)
         return Reading(_in_listed_order(source, has, links, listed), name, said, True)
-    return row_by_row(source, _in_listed_order(source, has, links, listed), name)
+    return reading_of_rows(source, _in_listed_order(source, has, links, listed), name)
 
 
 def _in_listed_order(source: Source, has: np.ndarray, links: Links, listed: dict[str, int]) -> Problem:
@@ -174,8 +174,8 @@ def has_empty_lists(table: Table) -> bool:
 def read_neighbours(source: Source, table: Table) -> Reading:
     """Row i lists the neighbours of vertex i, and does not name i itself."""
     if not (found := neighbour_matrix(_rows_by_place(table))):
-        raise Misfit(
+        raise LayoutError(
             "each row must list other rows by their numbers, each once, counting from 0 or from 1; mend them", "adjlist"
         )
     has, first = found
-    return row_by_row(source, graph(has, [str(first + place) for place in range(len(has))]), "neighbours")
+    return reading_of_rows(source, graph(has, [str(first + place) for place in range(len(has))]), "neighbours")

@@ -3,7 +3,7 @@
 from itertools import chain
 
 from icsim.formats.building.matrices import NAN, ONE, STAR, ZERO
-from icsim.formats.cells.table import ARROW, Row, Table, counts_up, is_number, is_whole, value_of
+from icsim.formats.cells.table import ARROW, EDGE_WIDTH, Row, Table, counts_up, is_number, is_whole, value_of
 from icsim.formats.names import LIST_LAYOUTS
 from icsim.formats.source import Source
 from icsim.formats.tables import adjacency_lists
@@ -12,7 +12,6 @@ from icsim.formats.tables.headings import named_ends, stem, twin_ends
 from icsim.formats.tables.matrix import PACKED, Frame, frame_of, share_of_symbols, symbol
 
 _MOSTLY = 0.75  # of its cells are symbols, if a table is a matrix with typing errors
-_EDGE_WIDTH = 3  # two names and a weight
 _FIRST_ROWS = 20  # within which arrows and headers show
 _IF_EDGES = "if each line is an edge, give --format edges"
 _IF_WEIGHTS = "if it is a matrix of weights, give --format adjacency"
@@ -21,7 +20,7 @@ _IF_LISTS = "if each line is a vertex and its neighbours, give --format adjlist"
 
 def layout_of(source: Source, table: Table, suggested: str | None) -> str:
     """A table's layout. `suggested` is the format that the file's suffix names."""
-    first_cells = [cell for row in table.head[:_FIRST_ROWS] for cell in row.cells[:_EDGE_WIDTH]]
+    first_cells = [cell for row in table.head[:_FIRST_ROWS] for cell in row.cells[:EDGE_WIDTH]]
     if adjacency_lists.is_multiline(table):
         return "multiline"
     if adjacency_lists.has_colons(table):
@@ -58,12 +57,12 @@ def _is_matrix(source: Source, table: Table, expects_edges: bool) -> bool:
         return False
     width = max(len(row.cells) for row in frame.body)
     if expects_edges:  # unless no edge list would be so
-        return width > _EDGE_WIDTH and share == 1 and len(frame.body) == frame.width and not frame.named
+        return width > EDGE_WIDTH and share == 1 and len(frame.body) == frame.width and not frame.named
     if has_nans and not frame.named and "nan" in map(str.lower, entries):
         return True
     if any(cell.startswith("{") for cell in entries) or (table.is_nested and width != len(frame.body[0].cells)):
         return False
-    if width <= _EDGE_WIDTH:
+    if width <= EDGE_WIDTH:
         return _is_small_matrix(source, table, frame)
     heads = [cell for row in frame.body for cell in row.cells[1:2]]  # if these are edges, their heads
     if share >= _MOSTLY and share_of_symbols(heads) >= _MOSTLY:
@@ -76,11 +75,11 @@ def _has_edge_header(frame: Frame) -> bool:
     is_square = len(frame.body) == frame.width and all(share_of_symbols(cells) == 1 for cells in frame.entries)
     for row in [*frame.titles, frame.header or frame.body[0]]:
         names = [cell.lower() for cell in row.cells]
-        if len(names) == _EDGE_WIDTH and names[-1] == "weight":
+        if len(names) == EDGE_WIDTH and names[-1] == "weight":
             return True
         if ends := named_ends(names):
-            are_letters = len(names[ends[0]]) == 1 and frame.width == _EDGE_WIDTH and not frame.named
-            return not (is_square and (are_letters or frame.width - frame.named > _EDGE_WIDTH))
+            are_letters = len(names[ends[0]]) == 1 and frame.width == EDGE_WIDTH and not frame.named
+            return not (is_square and (are_letters or frame.width - frame.named > EDGE_WIDTH))
     return False
 
 
@@ -104,7 +103,7 @@ def _is_small_matrix(source: Source, table: Table, frame: Frame) -> bool:
     is_square = len(frame.body) == frame.width and all(row.span - frame.named >= frame.width for row in frame.body)
     header = frame.header.cells if frame.header else []
     is_numbered = bool(header) and all(is_number(cell) for row in table.head for cell in row.cells)
-    if None not in meanings and is_square and frame.width == _EDGE_WIDTH:
+    if None not in meanings and is_square and frame.width == EDGE_WIDTH:
         return True
     if None not in meanings and is_square and (header[:1] == [""] or (frame.width == 2 and frame.named)):
         names = [row.cells[0] for row in frame.body]
@@ -121,7 +120,7 @@ def _is_small_matrix(source: Source, table: Table, frame: Frame) -> bool:
         if header:
             source.note(f"it is read as a matrix below a header; {_IF_EDGES}")
         return True
-    if meanings <= {ZERO, ONE, NAN} and frame.width == _EDGE_WIDTH and not frame.named and not header:
+    if meanings <= {ZERO, ONE, NAN} and frame.width == EDGE_WIDTH and not frame.named and not header:
         return not any(len(row.cells) == 1 for row in frame.body)  # of the wrong shape, which its reader will say
     rows = [row.cells for row in table.head]
     if all(len(cells) == 2 and all(map(is_number, cells)) for cells in rows):
@@ -163,11 +162,11 @@ def _is_weighted_matrix(table: Table) -> bool:
     is_square = len(rows) == frame.width or (not table.is_short and frame.width > len(rows))
     if is_square and len({row.span for row in frame.body}) == 1:
         diagonal = [cell for place, cells in enumerate(rows) for cell in cells[place : place + 1]]
-        return share_of_symbols(diagonal) >= _MOSTLY or (frame.width > 2 * _EDGE_WIDTH and _are_lists(table) is None)
+        return share_of_symbols(diagonal) >= _MOSTLY or (frame.width > 2 * EDGE_WIDTH and _are_lists(table) is None)
     # With rows missing or cut short. No edge list has so many zeros, or ends that are not whole numbers.
     cells = [cell for row in rows for cell in row]
     zeros = sum(symbol(cell) == ZERO for cell in cells)
-    return frame.width > 2 * _EDGE_WIDTH and zeros > len(cells) / 4 and len(rows) < 2 * frame.width
+    return frame.width > 2 * EDGE_WIDTH and zeros > len(cells) / 4 and len(rows) < 2 * frame.width
 
 
 def _is_neighbours(source: Source, table: Table) -> bool:
@@ -178,7 +177,7 @@ def _is_neighbours(source: Source, table: Table) -> bool:
     if not (found := adjacency_lists.neighbour_matrix(rows)):
         return False
     lengths = set(map(len, rows))
-    if max(lengths) > _EDGE_WIDTH:
+    if max(lengths) > EDGE_WIDTH:
         return True
     paired = {cell for cells in rows if len(cells) > 1 for cell in cells}
     if lengths == {1} or any(len(cells) == 1 and cells[0] in paired for cells in rows):
@@ -206,17 +205,17 @@ def _are_lists(table: Table) -> bool | None:
 def _is_adjacency_lists(source: Source, table: Table, expects_edges: bool) -> bool:
     rows = [row.cells for row in table.head]
     lengths = set(map(len, rows))
-    if max(lengths) < _EDGE_WIDTH or not rows[0][0]:  # an empty corner stands above an index
+    if max(lengths) < EDGE_WIDTH or not rows[0][0]:  # an empty corner stands above an index
         return False
     is_closed = _are_lists(table)
     if is_closed:
         could_be_weights = all(is_number(cell) for cells in rows for cell in cells[2:])
-        if not could_be_weights or (len(lengths) > 1 and max(lengths) > _EDGE_WIDTH):
+        if not could_be_weights or (len(lengths) > 1 and max(lengths) > EDGE_WIDTH):
             return True
         has_loops = any(cells[0] in cells[1:] for cells in rows)
         further = [cell for cells in rows for cell in cells[2:]]
         is_one_weight = set(further) == {"1"} and 2 not in lengths
-        if not (has_loops or is_one_weight or expects_edges) and lengths != {_EDGE_WIDTH}:
+        if not (has_loops or is_one_weight or expects_edges) and lengths != {EDGE_WIDTH}:
             source.note(f"each line is read as a vertex and its neighbours; {_IF_EDGES}")
             return True
     has_header = len(rows[0]) == max(lengths) and not any(map(is_number, rows[0]))
@@ -228,13 +227,13 @@ def _is_adjacency_lists(source: Source, table: Table, expects_edges: bool) -> bo
 def _doubt_weights(source: Source, table: Table, is_closed: bool | None) -> None:
     """Note or refuse an edge list whose further numbers could be further neighbours."""
     wholes = [row for row in table.head if all(map(is_whole, row.cells))]
-    if len(table.head) == len(wholes) == 2 and len(wholes[0].cells) == len(wholes[1].cells) > _EDGE_WIDTH:
+    if len(table.head) == len(wholes) == 2 and len(wholes[0].cells) == len(wholes[1].cells) > EDGE_WIDTH:
         source.note("each of the two lines is read as one edge; if each column is an edge, save the transpose")
     numeric = [row for row in wholes if len(set(row.cells[:2])) == 2]
     lengths = {len(row.cells) for row in numeric}
-    if max(lengths, default=0) < _EDGE_WIDTH:
+    if max(lengths, default=0) < EDGE_WIDTH:
         return
-    if len(lengths) > 1 and max(lengths) > _EDGE_WIDTH:
+    if len(lengths) > 1 and max(lengths) > EDGE_WIDTH:
         if not is_number(table.head[0].cells[0]):
             raise table.head[0].refusal("stands above uneven lines of numbers; start each line of words with #")
         longest = max(numeric, key=lambda row: len(row.cells))

@@ -6,7 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from icsim.errors import InputError
-from icsim.formats.building.links import IF_HALF, in_order, row_by_row
+from icsim.files import NO_DATA
+from icsim.formats.building.links import IF_HALF, reading_of_rows, sorted_graph
 from icsim.formats.cells.literals import literal_table, without_prompts
 from icsim.formats.cells.splitting import split_table
 from icsim.formats.cells.table import Row, Table, row_of, table_of
@@ -51,8 +52,8 @@ def _read_notation(source: Source, text: str) -> Reading:
         # Without brackets these are adjacency lists in two columns too, and are read alike.
         if problem.has.any() and not np.tril(problem.has).any() and source.directed is None:
             source.note(IF_HALF)
-        problem = in_order(source, problem.has, list(map(str, problem.messages)))
-    return row_by_row(source, problem, source.format or "table")
+        problem = sorted_graph(source, problem.has, list(map(str, problem.messages)))
+    return reading_of_rows(source, problem, source.format or "table")
 
 
 def read_table(source: Source, table: Table, suggested: str | None = None) -> Reading:
@@ -60,13 +61,13 @@ def read_table(source: Source, table: Table, suggested: str | None = None) -> Re
     if source.layout in (None, "neighbours") and adjacency_lists.has_empty_lists(table):
         return adjacency_lists.read_neighbours(source, table)
     if not table.head:
-        raise InputError("the file holds no data; check that it was saved")
+        raise InputError(NO_DATA)
     if source.layout in (None, *MATRIX_LAYOUTS):
         table = adjacency_lists.matrix_with_colons(table) or table
     if (source.layout or suggested) not in EDGE_LAYOUTS and _is_one_line_matrix(table):
         table = table_of([list(word) for word in table.head[0].cells])
     elif source.layout in (None, *MATRIX_LAYOUTS) and _has_named_packed_rows(table):
-        table = table.changed(lambda row: row_of(row.line, [*row.cells[:1], *"".join(row.cells[1:])]))
+        table = table.map_rows(lambda row: row_of(row.line, [*row.cells[:1], *"".join(row.cells[1:])]))
     table = _without_margin(table)
     if not source.layout and (reading := read_receiver_rows(source, table)):
         return reading
@@ -90,9 +91,8 @@ def _has_named_packed_rows(table: Table) -> bool:
     if all(PACKED.fullmatch(name) for name, _ in rows):  # edges between strings of bits
         return False
     is_square = len(rows) > 2 and all(len(word) == len(rows) for _, word in rows)
-    return (is_square and any(word[0] == "0" for _, word in rows)) or any(
-        "*" in word and len(word) > 1 for _, word in rows
-    )
+    has_stars = any("*" in word and len(word) > 1 for _, word in rows)
+    return has_stars or (is_square and any(word[0] == "0" for _, word in rows))
 
 
 def _without_margin(table: Table) -> Table:
@@ -106,7 +106,7 @@ def _without_margin(table: Table) -> Table:
             raise row.refusal("starts further left than the lines above it; line it up with them")
         return row._replace(cells=row.cells[margin:], span=row.span - margin)
 
-    return table.changed(shifted)
+    return table.map_rows(shifted)
 
 
 def _is_sparse(table: Table) -> bool:

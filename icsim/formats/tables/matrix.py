@@ -11,8 +11,8 @@ import numpy as np
 from icsim.coding.problem import check_size
 from icsim.errors import InputError, brief
 from icsim.formats.building.matrices import NAN, ONE, STAR, ZERO, read_symbols
-from icsim.formats.cells.table import MISSING, Row, Table, counts_up, is_number, is_whole, row_of, value_of
-from icsim.formats.remedies import MATRIX_EXAMPLE, Misfit
+from icsim.formats.cells.table import MISSING, Row, Table, counts_up, is_number, is_whole, note_title, row_of, value_of
+from icsim.formats.remedies import MATRIX_EXAMPLE, LayoutError
 from icsim.formats.source import Reading, Source
 
 # Marks whose meaning depends on the rest of the matrix.
@@ -41,7 +41,7 @@ def _is_entry(cell: str) -> bool:
     return symbol(cell) in (ZERO, ONE, STAR) or cell.lower() == "nan"
 
 
-def unpacked(row: Row) -> Row:
+def _unpack(row: Row) -> Row:
     """The row `1*0` as three cells."""
     if len(row.cells) == 1 and PACKED.fullmatch(row.cells[0]):
         return row._replace(cells=list(row.cells[0]), span=len(row.cells[0]))
@@ -126,14 +126,13 @@ def _is_header(first: Row, rest: list[Row], weighted: bool) -> bool:
         return len(set(cells[1:])) == len(cells) - 1 and (len(rest) == len(cells) or _names_match(cells, names))
     if not is_number(cells[0]) and symbol(cells[0]) is None and _names_match(cells, names):
         return True
-    # One strange cell among symbols is a typing error, or a row's name, and not a header.
-    strange = sum(not _is_entry(cell) and symbol(cell) != BLANK for cell in cells[1:])
     if all(symbol(cell) is not None for cell in cells):
         return False
+    # One strange cell among symbols is a typing error, or a row's name, and not a header.
+    strange = sum(not _is_entry(cell) and symbol(cell) != BLANK for cell in cells[1:])
     if all(map(is_number, cells)) and len(rest) == len(cells) - 1 and not counts_up(cells[1:]) and not counts_up(cells):
-        return (
-            all(_is_entry(cell) for row in rest for cell in row.cells[1:]) and strange > 2
-        )  # or else they are weights
+        are_entries = all(_is_entry(cell) for row in rest for cell in row.cells[1:])
+        return are_entries and strange > 2  # or else they are weights
     if is_distinct and len(rest) == len(cells) and not any(STAR in map(symbol, row.cells) for row in [first, *rest]):
         return True
     return strange > len(cells[1:]) / 2 or counts_up(cells) or len(cells) == 1
@@ -145,18 +144,17 @@ def _names_match(header: list[str], names: list[str]) -> bool:
 
 def _has_names(header: Row | None, body: list[Row], weighted: bool) -> bool:
     names = [row.cells[0] for row in body]
-    width = max(len(row.cells) for row in body)
-    if header and (not header.cells[0] or (len(header.cells) == width - 1 and len(set(names)) == len(names))):
+    width, is_distinct = max(len(row.cells) for row in body), len(set(names)) == len(names)
+    if header and (not header.cells[0] or (len(header.cells) == width - 1 and is_distinct)):
         return True
     if header and _names_match(header.cells, names):
         return True
     if weighted and all(map(is_number, names)):
-        return len(set(names)) == len(names) == width - 1
+        return is_distinct and len(names) == width - 1
     strange = sum(symbol(name) is None for name in names)
-    if strange and not any(map(_is_entry, names)) and (strange == len(names) or len(set(names)) == len(names)):
+    if strange and not any(map(_is_entry, names)) and (strange == len(names) or is_distinct):
         return True
     # Numbered rows. The 2 in `0, 1, 2` might be a typing error, unless the shape agrees.
-    is_distinct = len(set(names)) == len(names)
     fits = len(names) == width - 1 and not any(STAR in map(symbol, row.cells) for row in body)
     return bool(strange) and is_distinct and (strange > 1 or fits or (header is not None and counts_up(names)))
 
@@ -165,8 +163,8 @@ def read_matrix(source: Source, table: Table) -> Reading:
     """The problem of a table of 0, 1 and *, or with the layout `adjacency` of any numbers."""
     weighted = source.layout == "adjacency"
     if any(len(row.cells) == 1 and len(row.cells[0]) > 1 for row in table.head):
-        table = table.changed(lambda row: row if _is_size(row, table) else unpacked(row))
-    table = _with_words_aside(source, table)
+        table = table.map_rows(lambda row: row if _is_size(row, table) else _unpack(row))
+    table = _move_names_first(source, table)
     frame = frame_of(table, weighted)
     width = frame.width
     check_size(width, "messages")
@@ -180,13 +178,13 @@ def read_matrix(source: Source, table: Table) -> Reading:
         matrix.append(_entries(row, frame.named, width, weighted))
     for title in frame.titles:
         if not all(map(is_whole, title.cells)) or width == 2:
-            source.note(f"line {title.line}: {title.quote()} is skipped as a title; a # before it would say so")
-    symbols = _with_marks_settled(source, np.array(matrix))
+            note_title(source, title)
+    symbols = _resolve_marks(source, np.array(matrix))
     columns = frame.columns and list(map(_name, frame.columns))
     return read_symbols(source, source.layout or "matrix", symbols, names if frame.named else None, columns)
 
 
-def _with_words_aside(source: Source, table: Table) -> Table:
+def _move_names_first(source: Source, table: Table) -> Table:
     """The table with the rows' names in its first column, wherever they stood, and without columns of remarks."""
     header, *body = table.head
     columns = list(zip_longest(*(row.cells for row in body), fillvalue=""))
@@ -208,7 +206,7 @@ def _with_words_aside(source: Source, table: Table) -> Table:
         cells = row.cells + [""] * (len(columns) - len(row.cells))
         return row_of(row.line, [cells[place] for place in order], row.text)
 
-    return table.changed(reordered)
+    return table.map_rows(reordered)
 
 
 def _are_words(cells: Sequence[str]) -> bool:
@@ -224,7 +222,7 @@ def _name(cell: str) -> str:
 
 def _is_size(row: Row, table: Table) -> bool:
     """Whether a row is the `10` above a matrix of ten columns."""
-    last = unpacked(table.head[-1])
+    last = _unpack(table.head[-1])
     return row.line == table.head[0].line and row.cells == [str(len(last.cells))]
 
 
@@ -237,7 +235,7 @@ def _entries(row: Row, named: bool, width: int, weighted: bool) -> np.ndarray:
         raise row.refusal("leaves out entries with ...; write the whole matrix")
     if len(cells) != width:
         cause = f"line {row.line}: {len(cells)} entries, but the first row has {width}; write every row in full"
-        raise Misfit(cause, "adjlist", example=MATRIX_EXAMPLE)
+        raise LayoutError(cause, "adjlist", example=MATRIX_EXAMPLE)
     for cell, meaning in symbols.items():
         if meaning is None:
             place = f"line {row.line}, column {cells.index(cell) + named + 1}"
@@ -246,7 +244,8 @@ def _entries(row: Row, named: bool, width: int, weighted: bool) -> np.ndarray:
             layouts: tuple[str, ...] = ("adjacency", "edges") if _weight(cell) is not None else ()
             if layouts and STAR in symbols.values():
                 layouts += ("pda",)
-            raise Misfit(f"{place}: {brief(cell)} is not 0, 1 or *; mend that cell", *layouts, example=MATRIX_EXAMPLE)
+            cause = f"{place}: {brief(cell)} is not 0, 1 or *; mend that cell"
+            raise LayoutError(cause, *layouts, example=MATRIX_EXAMPLE)
     return np.fromiter(map(symbols.get, cells), np.uint8)
 
 
@@ -258,7 +257,7 @@ def _weight(cell: str) -> int | None:
     return ONE if symbol(cell) == CROSS else symbol(cell)
 
 
-def _with_marks_settled(source: Source, symbols: np.ndarray) -> np.ndarray:
+def _resolve_marks(source: Source, symbols: np.ndarray) -> np.ndarray:
     """The matrix with its blanks, dashes and crosses replaced, where the rest of it shows what they mean."""
     if symbols.max() < BLANK:
         return symbols
@@ -281,7 +280,7 @@ def _with_marks_settled(source: Source, symbols: np.ndarray) -> np.ndarray:
             symbols[marked] = ZERO
         else:
             row, column = np.argwhere(marked)[0] + 1
-            raise Misfit(
+            raise LayoutError(
                 f"row {row}, column {column} is {name}, which could mean cached or not; write * or 0 there "
                 "(pandas: na_rep='*')",
                 "adjacency",

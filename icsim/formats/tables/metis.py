@@ -11,16 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from icsim.coding.problem import MAX_SIZE, check_size
-from icsim.formats.building.links import graph, row_by_row
+from icsim.formats.building.links import graph, reading_of_rows
 from icsim.formats.cells.splitting import MAX_LINE
-from icsim.formats.remedies import Misfit
+from icsim.formats.cells.table import EDGE_WIDTH
+from icsim.formats.remedies import LayoutError
 from icsim.formats.source import Reading, Source
 from icsim.formats.tables.adjacency_lists import neighbour_matrix
 
 _NUMBERS = re.compile(r"(?:[\s,;|]*+[0-9]{1,18}+(?![0-9]))*+[\s,;|]*+")
 _COMMENT = re.compile(r"[#%]|//|```")
 _MAX_LINES = 2 * MAX_SIZE  # enough for a file with a blank line after each
-_EDGE_WIDTH = 3  # two names and a weight
 
 
 class _Line(NamedTuple):
@@ -35,8 +35,8 @@ class _Header(NamedTuple):
     fmt: int | None = None  # its digits say whether there are sizes of vertices, weights of vertices, weights of edges
     ncon: int = 1  # weights of each vertex
 
-    def mismatch(self, cause: str) -> Misfit:
-        return Misfit(f"line {self.line}, read as METIS's counts, {cause}; is the file whole?", "adjlist")
+    def mismatch(self, cause: str) -> LayoutError:
+        return LayoutError(f"line {self.line}, read as METIS's counts, {cause}; is the file whole?", "adjlist")
 
 
 class _NotNumbers(Exception):
@@ -59,7 +59,7 @@ def read_metis(source: Source, text: str, is_expected: bool) -> Reading | None:
             "it is read as METIS, with the neighbours of vertex i on the i-th line below the first; "
             "if each line is an edge, give --format edges"
         )
-    return row_by_row(source, graph(has, [str(vertex + 1) for vertex in range(len(has))]), "neighbours")
+    return reading_of_rows(source, graph(has, [str(vertex + 1) for vertex in range(len(has))]), "neighbours")
 
 
 def _lines(text: str) -> Iterator[_Line]:
@@ -85,7 +85,7 @@ def _counted_arcs(lines: Iterator[_Line], is_expected: bool) -> np.ndarray | Non
         return None
     try:
         has = _arcs(header, rows)
-    except Misfit:
+    except LayoutError:
         if not _are_plain_lists([first, *rows]) if is_expected else is_sure:
             raise
         return None
@@ -111,9 +111,9 @@ def _is_no_other_table(header: _Header, first: _Line, below: list[_Line]) -> boo
     if len(rows) == 1 or (len(vertices) == len(rows) and all(vertices.issuperset(row.tolist()) for row in rows)):
         return False
     widths = set(map(len, rows[1:]))
-    if header.fmt == 0 and (2 in widths or _EDGE_WIDTH not in widths):  # so that 0 is no weight
+    if header.fmt == 0 and (2 in widths or EDGE_WIDTH not in widths):  # so that 0 is no weight
         return True
-    return len(widths - {1}) > 1 and max(widths) > _EDGE_WIDTH and bool(header.fmt or max(vertices) <= header.n)
+    return len(widths - {1}) > 1 and max(widths) > EDGE_WIDTH and bool(header.fmt or max(vertices) <= header.n)
 
 
 def _are_plain_lists(lines: list[_Line]) -> bool:

@@ -4,14 +4,12 @@ import re
 
 from icsim.coding.problem import check_size
 from icsim.errors import brief
-from icsim.formats.building.links import row_by_row
+from icsim.formats.building.links import reading_of_rows
 from icsim.formats.building.receivers import HAS, WANTS, is_nothing, receivers_problem
-from icsim.formats.cells.table import DASHES, SPREADSHEET_ERROR, Row, Table
+from icsim.formats.cells.table import DASHES, MAX_TITLES, SPREADSHEET_ERROR, Row, Table, note_title
 from icsim.formats.source import Reading, Source
 from icsim.formats.tables.headings import named_ends
 from icsim.formats.tables.vertex_names import spell_alike
-
-_MAX_TITLES = 10
 
 
 def _column(header: Row, name: str, synonyms: str) -> int | None:
@@ -25,7 +23,7 @@ def _column(header: Row, name: str, synonyms: str) -> int | None:
 
 def read_receiver_rows(source: Source, table: Table) -> Reading | None:
     """The problem of such a table, or None if none of its first rows names those columns."""
-    for titles, header in enumerate(table.head[: _MAX_TITLES + 1]):
+    for titles, header in enumerate(table.head[: MAX_TITLES + 1]):
         wants, has = _column(header, "wants", WANTS), _column(header, "has", HAS)
         ends = named_ends(header.cells)
         if wants is None or (ends and has not in ends and header.cells[wants].lower() != "wants"):  # an edge's demand
@@ -45,7 +43,7 @@ def _read(source: Source, table: Table, titles: int, wants: int, has: int) -> Re
     if any(header.cells.count(header.cells[place]) > 1 for place in (wants, has)):
         raise header.refusal("names a column twice; put each list of messages in one cell")
     for title in table.head[:titles]:
-        source.note(f"line {title.line}: {title.quote()} is skipped as a title; a # before it would say so")
+        note_title(source, title)
     name = _column(header, "name", "receiver")
     if name is None:
         name = next((place for place in range(len(header.cells)) if place not in (wants, has)), -1)
@@ -65,7 +63,7 @@ def _read(source: Source, table: Table, titles: int, wants: int, has: int) -> Re
         {"name": receiver, "wants": [spelt[m] for m in wanted], "has": [spelt[m] for m in cached]}
         for receiver, wanted, cached in rows
     ]
-    return row_by_row(source, receivers_problem(entries, source.note), "table", may_be_half=False)
+    return reading_of_rows(source, receivers_problem(entries, source.note), "table", may_be_half=False)
 
 
 def _check_receiver(source: Source, row: Row, name: str, wanted: list[str]) -> None:

@@ -33,9 +33,8 @@ def read_sparse_display(source: Source, table: Table) -> Reading:
     shape, is_scipy = None, False
     for row in table.below():
         if entry := _ENTRY.fullmatch(row.text):
-            entries.append(
-                (int(entry[1]), int(entry[2]), NAN if entry[3].lower() == "nan" else value_of(entry[3]) != 0)
-            )
+            symbol = NAN if entry[3].lower() == "nan" else value_of(entry[3]) != 0
+            entries.append((int(entry[1]), int(entry[2]), symbol))
         elif entries or all(map(is_number, row.cells)):
             raise row.refusal("is not an entry like (1,2) 1; if entries were left out, save the matrix as .mtx or .npz")
         elif size := _SHAPE.search(row.text):

@@ -7,7 +7,7 @@ from decimal import Decimal
 import numpy as np
 
 from icsim.coding.problem import Problem
-from icsim.formats.building.links import graph, in_order
+from icsim.formats.building.links import graph, sorted_graph
 from icsim.formats.cells.table import (
     ARROW,
     MISSING,
@@ -91,9 +91,11 @@ def named_graph(source: Source, has: np.ndarray, names: list[str]) -> Problem:
     """The graph on these names, with one vertex for the spellings of each."""
     spelt = spell_alike(list(map(str, names)))
     if len(set(spelt)) < len(spelt):
-        has, spelt = _merged(has, spelt)
+        has, spelt = _merge_vertices(has, spelt)
     is_all_decimal = not any(is_number(name) and not _DECIMAL.fullmatch(name) for name in names)
-    return graph(has, spelt) if is_all_decimal and any(map(_DECIMAL.fullmatch, names)) else in_order(source, has, spelt)
+    if is_all_decimal and any(map(_DECIMAL.fullmatch, names)):
+        return graph(has, spelt)
+    return sorted_graph(source, has, spelt)
 
 
 def spell_alike(names: list[str]) -> list[str]:
@@ -109,7 +111,7 @@ def spell_alike(names: list[str]) -> list[str]:
     return whole if len(set(whole)) == len(set(names)) else names  # NumPy writes 2 as 2.000e+00
 
 
-def _merged(has: np.ndarray, spelt: list[str]) -> tuple[np.ndarray, list[str]]:
+def _merge_vertices(has: np.ndarray, spelt: list[str]) -> tuple[np.ndarray, list[str]]:
     """The graph with one vertex for each name."""
     index = {name: place for place, name in enumerate(dict.fromkeys(spelt))}
     places = np.array([index[name] for name in spelt])

@@ -46,11 +46,8 @@ def columns_of(source: Source, table: Table, preamble: Preamble) -> Columns:
     if not ends and len(header) > first + 2 and _are_times({row.cells[first] for row in body if row.cells[first:]}):
         first += 1
     tail, head = ends or (first, first + 1)
-    if (
-        not ends
-        and len(header) > first + 2
-        and not all(is_datum(cell) for row in body for cell in row.cells[first + 2 :])
-    ):
+    has_choice = not ends and len(header) > first + 2
+    if has_choice and not all(is_datum(cell) for row in body for cell in row.cells[first + 2 :]):
         source.note(
             f"the columns {brief(header[tail])} and {brief(header[head])} are taken for the ends of the edges; "
             "if others are, name those source and target"

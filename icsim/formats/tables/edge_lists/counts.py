@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from icsim.coding.problem import MAX_SIZE, check_size
-from icsim.formats.building.links import Links, note_edge_count
+from icsim.formats.building.links import Links, edge_counts, note_edge_count
 from icsim.formats.cells.table import Table, is_whole
 from icsim.formats.source import Source
 
@@ -60,12 +60,11 @@ def count_at(source: Source, table: Table, place: int) -> Count | None:
     numbers = list(map(int, cells))
     if not (edges := _edges_below(table, place + rows, max(numbers))):
         return None
-    edge_counts = (edges.total, 2 * edges.total, edges.total / 2)  # a file may list or count each edge both ways
-    if len(numbers) == 2 and numbers[1] not in edge_counts and numbers[0] == edges.total:
+    if len(numbers) == 2 and numbers[1] not in edge_counts(edges.total) and numbers[0] == edges.total:
         numbers.reverse()
     start = min(min(edges.vertices), 1)
     promised = range(start, start + numbers[0])
-    if max(edges.vertices) not in promised or (len(numbers) > 1 and numbers[-1] not in edge_counts):
+    if max(edges.vertices) not in promised or (len(numbers) > 1 and numbers[-1] not in edge_counts(edges.total)):
         return None
     what = "the vertices" if len(numbers) == 1 else "the vertices and the edges"
     line = f"line {first.line}: {first.quote()}"

@@ -21,7 +21,7 @@ def with_pairs_split(table: Table) -> Table:
         are_vertices = pattern is _PAIR or lefts & rights or all(map(is_whole, lefts | rights))
         is_first_edge = bool(words) and len(words[0]) > 1 and pattern.fullmatch(words[0][1])
         if pairs and are_vertices and not others and not is_first_edge:
-            return table.changed(partial(_split, pattern=pattern))
+            return table.map_rows(partial(_split, pattern=pattern))
     return table
 
 

@@ -6,12 +6,11 @@ They are told from edges by structure. Their cells are of another kind than thos
 import re
 from dataclasses import dataclass, field
 
-from icsim.formats.cells.table import ARROW, MISSING, Row, Table, is_number, is_whole
+from icsim.formats.cells.table import ARROW, MAX_TITLES, MISSING, Row, Table, is_number, is_whole
 from icsim.formats.source import Source
 from icsim.formats.tables.edge_lists.counts import count_at
 from icsim.formats.tables.headings import named_ends, stem, twin_ends
 
-_MAX_TITLES = 10
 _IF_HEADER = "if it is a header, give --format edges-header"
 _IF_EDGE = "if it is an edge, give --format edges-plain"
 _DATUM = re.compile(
@@ -73,7 +72,7 @@ def _is_words(row: Row) -> bool:
 
 def _title_count(table: Table) -> int:
     rows = table.head
-    for place, row in enumerate(rows[: min(_MAX_TITLES + 1, len(rows) - 1)]):  # all above a header with named ends
+    for place, row in enumerate(rows[: min(MAX_TITLES + 1, len(rows) - 1)]):  # all above a header with named ends
         if not (ends := named_ends(row.cells)):
             continue
         names = {row.cells[end] for end in ends}
@@ -83,7 +82,7 @@ def _title_count(table: Table) -> int:
         if is_new and are_titles and min(map(len, names)) > 1 and not _is_numeric(rows[:place]):
             return place
     count = 0
-    while count < min(_MAX_TITLES, len(rows) - 1) and _is_title(table, count):
+    while count < min(MAX_TITLES, len(rows) - 1) and _is_title(table, count):
         count += 1
     return count
 

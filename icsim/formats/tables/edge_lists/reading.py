@@ -163,7 +163,7 @@ class _EdgeList:
             said = True in self._types if source.directed is not None or not links.any(None) else said
             if source.directed and len(self._types) > 1:
                 note_overruled(source)
-        has, stated = links.settled(source, said)
+        has, stated = links.resolve_direction(source, said)
         is_edge_list = links.any(None) or not self._beside_arrows
         return Reading(named_graph(source, has, list(links.index)), source.layout or "edges", stated, is_edge_list)
 

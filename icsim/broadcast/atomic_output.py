@@ -1,4 +1,7 @@
-"""Outputs are drafted in a hidden folder, and get their names only once all of them are complete."""
+"""Outputs are drafted in a hidden folder, and get their names only once all of them are complete.
+
+Unlike `files.write_atomically`, this writes several files, at any offsets, and replaces none unless it is asked to.
+"""
 
 import errno
 import os
@@ -12,7 +15,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from icsim.errors import InputError
-from icsim.files import cannot_write
+from icsim.files import cannot_write, sync_folder
 
 _PREFIX, _SUFFIX = ".icsim-", ".part"
 _LOCK, _FIRST_DRAFT = "lock", "0"
@@ -75,16 +78,16 @@ def atomic_outputs(folder: Path, names: Sequence[str], size: int, overwrite: boo
     """An empty draft for each name in a folder, with room for `size` bytes in all. An error leaves nothing behind."""
     with ExitStack() as cleanup:
         with _writing(folder):
-            workshop = _new_workshop(folder, cleanup)
-            drafts = [Draft(workshop / str(index), folder / name) for index, name in enumerate(names)]
+            staging = _make_staging_folder(folder, cleanup)
+            drafts = [Draft(staging / str(index), folder / name) for index, name in enumerate(names)]
             for draft in drafts:
                 draft.path.touch()
-            free = shutil.disk_usage(workshop)
+            free = shutil.disk_usage(staging)
         if free.total and free.free < size:  # some network file systems report nothing at all
             raise InputError(
                 f"{folder}: {size:,} bytes are needed and {free.free:,} are free; make room or choose another place"
             )
-        _try_names(workshop / "names", folder, names)
+        _try_names(staging / "names", folder, names)
         yield drafts
         for draft in drafts:
             with _writing(draft.target), draft.path.open("r+b") as file:
@@ -92,19 +95,21 @@ def atomic_outputs(folder: Path, names: Sequence[str], size: int, overwrite: boo
         for draft in drafts:
             with _writing(draft.target):
                 _publish(draft, overwrite)
+        for parent in {draft.target.parent for draft in drafts}:
+            sync_folder(parent)
 
 
-def _new_workshop(folder: Path, cleanup: ExitStack) -> Path:
+def _make_staging_folder(folder: Path, cleanup: ExitStack) -> Path:
     """A hidden folder for drafts, locked for as long as this process lives."""
     for new in reversed([path for path in (folder, *folder.parents) if not os.path.lexists(path)]):
         cleanup.callback(_remove_if_empty, new)
     folder.mkdir(parents=True, exist_ok=True)
-    _sweep(folder)
-    workshop = Path(tempfile.mkdtemp(_SUFFIX, _PREFIX, folder))
-    cleanup.callback(shutil.rmtree, workshop, ignore_errors=True)
-    with suppress(OSError, NotImplementedError):  # where there are no locks, nothing is swept either
-        cleanup.enter_context(FileLock(workshop / _LOCK))
-    return workshop
+    _remove_stale_drafts(folder)
+    staging = Path(tempfile.mkdtemp(_SUFFIX, _PREFIX, folder))
+    cleanup.callback(shutil.rmtree, staging, ignore_errors=True)
+    with suppress(OSError, NotImplementedError):  # where there are no locks, no stale drafts are removed either
+        cleanup.enter_context(FileLock(staging / _LOCK))
+    return staging
 
 
 def _remove_if_empty(folder: Path) -> None:
@@ -112,13 +117,13 @@ def _remove_if_empty(folder: Path) -> None:
         folder.rmdir()
 
 
-def _sweep(folder: Path) -> None:
+def _remove_stale_drafts(folder: Path) -> None:
     """Delete the drafts of processes that were killed. One that has begun a draft holds its lock until it ends."""
-    for workshop in folder.glob(f"{_PREFIX}*{_SUFFIX}"):
+    for staging in folder.glob(f"{_PREFIX}*{_SUFFIX}"):
         with suppress(OSError, NotImplementedError):
-            if not workshop.is_symlink() and (workshop / _FIRST_DRAFT).exists() and (workshop / _LOCK).exists():
-                with FileLock(workshop / _LOCK, timeout=0):
-                    shutil.rmtree(workshop)
+            if not staging.is_symlink() and (staging / _FIRST_DRAFT).exists() and (staging / _LOCK).exists():
+                with FileLock(staging / _LOCK, timeout=0):
+                    shutil.rmtree(staging)
 
 
 def _try_names(scratch: Path, folder: Path, names: Sequence[str]) -> None:

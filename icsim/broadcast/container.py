@@ -7,7 +7,7 @@ from pathlib import Path
 
 from icsim.broadcast.header import CHECKSUM_BYTES, Header, from_json, to_json
 from icsim.broadcast.limits import MAX_HEADER_BYTES, inflate
-from icsim.broadcast.streaming import Meter, Source
+from icsim.broadcast.streaming import InputFile, Meter
 from icsim.errors import InputError
 
 FORMAT = 1
@@ -17,7 +17,7 @@ _PREAMBLE, _CRC = struct.Struct("<8sII"), struct.Struct("<I")
 _HEADER_START = _PREAMBLE.size + _CRC.size
 
 
-def opening(header: Header) -> bytes:
+def pack_header(header: Header) -> bytes:
     """All that stands before the coded bytes."""
     text = to_json(header)
     if len(text) > MAX_HEADER_BYTES:
@@ -31,7 +31,7 @@ class Broadcast:
     """A broadcast on disk, of the right length and with a sound header. Its coded bytes lie from `start` to `stop`."""
 
     def __init__(self, path: Path) -> None:
-        self.file = Source(path)
+        self.file = InputFile(path)
         length = self._header_length()
         self.start = _HEADER_START + length + CHECKSUM_BYTES
         if self.file.size < self.start:

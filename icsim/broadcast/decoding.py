@@ -12,8 +12,8 @@ from icsim.broadcast.atomic_output import Draft, atomic_outputs, check_targets
 from icsim.broadcast.container import Broadcast
 from icsim.broadcast.limits import count_products, product_limit
 from icsim.broadcast.mixing import FIELD
-from icsim.broadcast.names import check_folder, composed, inside, spelt_on_disk, stored_as
-from icsim.broadcast.streaming import Meter, Progress, Source, Stripe, Transfer, gathered, stripes
+from icsim.broadcast.names import check_folder, compose, input_path, path_within, spelt_on_disk
+from icsim.broadcast.streaming import InputFile, Meter, Progress, Stripe, Transfer, open_all, stripes
 from icsim.coding.pieces import Piece, placed
 from icsim.coding.problem import Problem
 from icsim.coding.verification import verify
@@ -131,7 +131,7 @@ class _Reception:
     def write(self, folder: Path, overwrite: bool, progress: Progress | None) -> list[Path]:
         """Check the inputs, decode, check the result, and only then let it appear."""
         names = [self.names[message] for message in self.wanted]
-        targets = [inside(folder, name) for name in names]
+        targets = [path_within(folder, name) for name in names]
         if self.cache is not None and self.needed:
             check_folder(self.cache)
         cached = [spelt_on_disk(self.cache, self.names[k]) for k in self.needed + self.spare] if self.cache else []
@@ -140,7 +140,7 @@ class _Reception:
             mixed = sum(recipe.matrix.shape[1] * recipe.length for recipe in self.recipes)
             checked = self.header.coded_bytes + self._size_of(self.needed + self.spare + self.wanted)
             meter = Meter(checked + mixed, progress)
-            sources = self._checked_cache(meter)
+            sources = self._open_cache(meter)
             self.broadcast.check_coded_bytes(meter)
             self._decode(sources, dict(zip(self.wanted, drafts, strict=True)), meter)
         return targets
@@ -148,21 +148,21 @@ class _Reception:
     def _size_of(self, messages: list[int]) -> int:
         return sum(self.header.sizes[message] for message in messages)
 
-    def _checked_cache(self, meter: Meter) -> dict[int, Source]:
+    def _open_cache(self, meter: Meter) -> dict[int, InputFile]:
         """The cached files that are needed. A fault in any other is worth a warning."""
-        sources = gathered(lambda message: self._cached(message, meter), self.needed)
+        sources = open_all(lambda message: self._open_cached(message, meter), self.needed)
         try:
-            gathered(lambda message: self._cached(message, meter), self.spare)
+            open_all(lambda message: self._open_cached(message, meter), self.spare)
         except InputError as error:
             warnings.warn(f"not needed for this broadcast, but at fault: {error}", stacklevel=4)
         return dict(zip(self.needed, sources, strict=True))
 
-    def _cached(self, message: int, meter: Meter) -> Source:
+    def _open_cached(self, message: int, meter: Meter) -> InputFile:
         name, size = self.names[message], self.header.sizes[message]
         try:
             if self.cache is None:
                 raise InputError(f"{name}: this receiver should have it; name its folder with --cache")
-            source = Source(stored_as(self.cache, name))
+            source = InputFile(input_path(self.cache, name))
             if source.size != size:
                 raise _changed(source, f"it has {source.size:,} bytes, and the sender's has {size:,}")
         except InputError:
@@ -172,14 +172,14 @@ class _Reception:
             raise _changed(source, "its checksum is not the sender's")
         return source
 
-    def _decode(self, cache: dict[int, Source], drafts: dict[int, Draft], meter: Meter) -> None:
+    def _decode(self, cache: dict[int, InputFile], drafts: dict[int, Draft], meter: Meter) -> None:
         for recipe in self.recipes:
             sources = [(self.broadcast.file, offset) for offset in recipe.sent]
             sources += [(cache[message], offset) for message, offset in recipe.cached]
             targets = [(drafts[message], offset) for message, offset in recipe.wanted]
             Transfer(recipe.matrix, sources, targets, recipe.length).run(meter)
         for message, draft in drafts.items():
-            if Source(draft.path).checksum(meter) != self.header.checksums[message]:
+            if InputFile(draft.path).checksum(meter) != self.header.checksums[message]:
                 for source in (self.broadcast.file, *cache.values()):
                     source.check_unchanged()
                 raise VerificationError(
@@ -190,7 +190,7 @@ class _Reception:
 
 def _rows_of(receiver: str, names: list[str]) -> list[int]:
     """A receiver's rows. Its accents may be typed in either form, unless only that tells two receivers apart."""
-    alike = [receiver] if receiver in names else [name for name in set(names) if composed(name) == composed(receiver)]
+    alike = [receiver] if receiver in names else [name for name in set(names) if compose(name) == compose(receiver)]
     if len(alike) != 1:
         raise unknown("receiver", receiver, dict.fromkeys(names))
     return [row for row, name in enumerate(names) if name == alike[0]]
@@ -207,5 +207,5 @@ def _own_part(problem: Problem, pieces: list[Piece], rows: list[int]) -> tuple[P
     return Problem(problem.has[rows], problem.wants[rows], receivers=names, messages=problem.messages), own
 
 
-def _changed(source: Source, evidence: str) -> InputError:
+def _changed(source: InputFile, evidence: str) -> InputError:
     return InputError(f"{source.path}: the cached file has changed ({evidence}); restore the sender's version")

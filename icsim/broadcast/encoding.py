@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from icsim.broadcast.atomic_output import Draft, atomic_outputs, check_targets
-from icsim.broadcast.container import opening
+from icsim.broadcast.container import pack_header
 from icsim.broadcast.header import CHECKSUM_BYTES, Header
 from icsim.broadcast.mixing import FIELD
-from icsim.broadcast.names import check_folder, check_outer_spaces, file_names, spelt_on_disk, stored_as
-from icsim.broadcast.streaming import Meter, Progress, Source, Transfer, gathered, stripes
+from icsim.broadcast.names import check_folder, check_outer_spaces, file_names, input_path, spelt_on_disk
+from icsim.broadcast.streaming import InputFile, Meter, Progress, Transfer, open_all, stripes
 from icsim.coding.conversion import as_problem
 from icsim.coding.pieces import Piece, placed, total_length
 from icsim.coding.problem import Problem, check_one_server
@@ -95,7 +95,7 @@ class Sender:
         check_folder(folder)
         if problem_file:
             check_outer_spaces(problem_file, folder, map(str, self.problem.messages))
-        self.sources = gathered(lambda name: Source(stored_as(folder, name)), map(str, self.problem.messages))
+        self.sources = open_all(lambda name: InputFile(input_path(folder, name)), map(str, self.problem.messages))
         self.sizes = [source.size for source in self.sources]
         for name in sorted(set(names).difference(self.problem.messages)):
             if not os.path.lexists(spelt_on_disk(folder, name)):  # harmless, unless it is a slip for a wanted file
@@ -133,11 +133,11 @@ class Sender:
         with atomic_outputs(self.output.parent, [self.output.name], coded, self.overwrite) as (draft,):
             meter = Meter(uncoded + mixed + coded, progress)
             checksums = [source.checksum(meter) for source in self.sources]
-            head = opening(Header(self.problem, self.sizes, checksums, pieces))
+            head = pack_header(Header(self.problem, self.sizes, checksums, pieces))
             draft.write(0, head)
             for piece, offset in placed(pieces):
                 self._transfer(piece, draft, len(head) + offset).run(meter)
-            draft.write(len(head) + coded, Source(draft.path).checksum(meter, len(head)))
+            draft.write(len(head) + coded, InputFile(draft.path).checksum(meter, len(head)))
             for source in self.sources:
                 source.check_unchanged()
         return Sent(len(head) + coded + CHECKSUM_BYTES, coded, uncoded)

@@ -10,7 +10,8 @@ from icsim.broadcast.mixing import FIELD
 from icsim.broadcast.names import file_names
 from icsim.coding.pieces import Piece, total_length
 from icsim.coding.problem import MAX_SIZE, Problem, check_size
-from icsim.errors import InputError, brief, check_keys, whole_number
+from icsim.errors import InputError, brief, check_keys
+from icsim.formats.stored.values import listed, number_below
 
 CHECKSUM_BYTES = 32
 _MAX_NUMBER = 1 << 48  # far above any file's size, and safe to add up in 64 bits
@@ -73,7 +74,7 @@ def from_json(text: str) -> Header:
         raise InputError(f"the field must be {FIELD}, not {brief(document['field'])}")
     files = _entries(document, "files", ["name", "size", "sha256"])
     problem = _problem(_entries(document, "receivers", ["name", "wants", "has"]), files)
-    sizes = [_number("a size", file["size"]) for file in files]
+    sizes = [number_below("a size", file["size"], _MAX_NUMBER) for file in files]
     checksums = [_bytes("a checksum", file["sha256"], CHECKSUM_BYTES) for file in files]
     keys = ["receivers", "files", "starts", "width", "copies", "rows", "encoder", "decoder"]
     return Header(problem, sizes, checksums, [_piece(entry, problem) for entry in _entries(document, "pieces", keys)])
@@ -88,7 +89,7 @@ def _problem(rows: list[Any], files: list[Any]) -> Problem:
     packed = [np.frombuffer(_bytes("has", row["has"], (len(files) + 7) // 8), np.uint8) for row in rows]
     return Problem(
         np.unpackbits(np.array(packed), axis=1, count=len(files)).view(bool),
-        [_number("wants", row["wants"], below=len(files)) for row in rows],
+        [number_below("wants", row["wants"], len(files)) for row in rows],
         receivers=[row["name"] for row in rows],
         messages=file_names(file["name"] for file in files),
     )
@@ -97,8 +98,8 @@ def _problem(rows: list[Any], files: list[Any]) -> Problem:
 def _piece(entry: Any, problem: Problem) -> Piece:
     receivers, messages = _numbers(entry, "receivers", problem.m), _numbers(entry, "files", problem.n)
     starts = _numbers(entry, "starts", _MAX_NUMBER)
-    width, copies, rows = (_number(key, entry[key], least=1) for key in ("width", "copies", "rows"))
-    _number("a piece's share of a file", width * copies)
+    width, copies, rows = (number_below(key, entry[key], _MAX_NUMBER, least=1) for key in ("width", "copies", "rows"))
+    number_below("a piece's share of a file", width * copies, _MAX_NUMBER)
     if (stripes := max(len(messages) * width, rows)) > MAX_SIZE:
         raise InputError(f"a piece has {stripes:,} stripes, above the limit of {MAX_SIZE:,}")
     if len(starts) != len(messages) or (np.diff(messages) <= 0).any():
@@ -111,17 +112,9 @@ def _piece(entry: Any, problem: Problem) -> Piece:
 
 
 def _entries(document: Any, key: str, keys: list[str]) -> list[Any]:
-    if not isinstance(document[key], list):
-        raise InputError(f"{key} must be a list, not {brief(document[key])}")
-    for entry in document[key]:
+    for entry in listed(document[key], key):
         check_keys(entry, keys)
     return document[key]
-
-
-def _number(what: str, value: Any, least: int = 0, below: int = _MAX_NUMBER) -> int:
-    if whole_number(what, value, least) >= below:
-        raise InputError(f"{what} must be below {below:,}, not {brief(value)}")
-    return value
 
 
 def _numbers(entry: Any, key: str, below: int) -> np.ndarray:
@@ -129,7 +122,7 @@ def _numbers(entry: Any, key: str, below: int) -> np.ndarray:
         raise InputError(f"a piece's {key} must be a list of numbers, not {brief(entry[key])}")
     for value in entry[key]:
         if type(value) is not int or not 0 <= value < below:  # a quick test, since there may be millions
-            _number(f"each of a piece's {key}", value, below=below)
+            number_below(f"each of a piece's {key}", value, below)
     return np.array(entry[key])
 
 

@@ -52,7 +52,7 @@ def _can_be_spelt(text: str) -> bool:
         return False
 
 
-def inside(folder: Path, name: str) -> Path:
+def path_within(folder: Path, name: str) -> Path:
     """The path of a checked name in a folder, unless a symbolic link leads out of the folder."""
     path = folder / name
     for step in (path, path.parent):  # a link may lead out, and another back in
@@ -63,9 +63,9 @@ def inside(folder: Path, name: str) -> Path:
     return path
 
 
-def stored_as(folder: Path, name: str) -> Path:
-    """`inside`, for a file that is to be read."""
-    return inside(folder, str(spelt_on_disk(folder, name).relative_to(folder)))
+def input_path(folder: Path, name: str) -> Path:
+    """`path_within`, for a file that is to be read."""
+    return path_within(folder, str(spelt_on_disk(folder, name).relative_to(folder)))
 
 
 def spelt_on_disk(folder: Path, name: str) -> Path:
@@ -74,21 +74,21 @@ def spelt_on_disk(folder: Path, name: str) -> Path:
         return folder / name
     path = folder
     for part in name.split("/"):
-        spellings = (part, composed(part), unicodedata.normalize("NFD", part))
+        spellings = (part, compose(part), unicodedata.normalize("NFD", part))
         path /= next((spelling for spelling in spellings if os.path.lexists(path / spelling)), part)
     return path
 
 
-def composed(name: str) -> str:
+def compose(name: str) -> str:
     """A name with each accent joined to its letter."""
     return unicodedata.normalize("NFC", name)
 
 
 def check_outer_spaces(problem_file: Path, folder: Path, names: Iterable[str]) -> None:
     """Refuse a name that may have meant another file. Reading a problem file drops the spaces around each name."""
-    wanted = set(map(composed, names))
+    wanted = set(map(compose, names))
     for name in _padded_names(folder, wanted):
-        if composed(name.strip()) in wanted and composed(name) not in wanted and _may_spell(problem_file, name):
+        if compose(name.strip()) in wanted and compose(name) not in wanted and _may_spell(problem_file, name):
             raise InputError(
                 f"{problem_file}: a name loses the spaces around it, so {brief(name.strip())} would be sent in place "
                 f"of {brief(name)}, which is also in {folder}; rename that file"
@@ -120,7 +120,7 @@ def _may_spell(problem_file: Path, name: str) -> bool:
         document = read_document(problem_file, as_text=True)
     except InputError:
         return True
-    quoted, text = (composed(json.dumps(value, ensure_ascii=False)) for value in (name, document))
+    quoted, text = (compose(json.dumps(value, ensure_ascii=False)) for value in (name, document))
     return isinstance(document, str) or quoted in text
 
 

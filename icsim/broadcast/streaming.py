@@ -41,7 +41,7 @@ class Meter:
             self._progress(self._done, self._total)
 
 
-class Source:
+class InputFile:
     """A regular file that can be read, and that is expected to stay as it is now."""
 
     def __init__(self, path: Path) -> None:
@@ -101,7 +101,7 @@ class Source:
         return InputError(f"{self.path}: the file changed while it was read; try again when nothing writes to it")
 
 
-def gathered(find: Callable[[_Key], Source], keys: Iterable[_Key]) -> list[Source]:
+def open_all(find: Callable[[_Key], InputFile], keys: Iterable[_Key]) -> list[InputFile]:
     """A source for each key, or one error for all the files at fault."""
     sources, faults = [], []
     for key in keys:
@@ -139,7 +139,7 @@ class Transfer:
     """targets = matrix x sources, for stretches of `length` bytes, each given by its file and its offset."""
 
     matrix: np.ndarray
-    sources: Sequence[tuple[Source, int]]
+    sources: Sequence[tuple[InputFile, int]]
     targets: Sequence[tuple[Draft, int]]
     length: int
 

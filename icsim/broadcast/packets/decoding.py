@@ -1,10 +1,10 @@
 """A client: from its cache and any coded packets to all the packets that they determine."""
 
+import functools
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cache as remembering
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -78,7 +78,7 @@ class _Client:
     def read(self, packets: Iterable[bytes]) -> list[_System]:
         """A system for each list of names, of which the client lacks some."""
         by_names: dict[tuple[Name, ...], list[Coded]] = defaultdict(list)
-        unpack = remembering(unpack_names)  # the packets of a generation share their names
+        unpack = functools.cache(unpack_names)  # the packets of a generation share their names
         for packet in packets:
             try:
                 with self._within_limits():
@@ -90,8 +90,7 @@ class _Client:
                 continue
         systems = []
         for names, group in by_names.items():
-            lacked = [name for name in names if name not in self._cache]
-            if lacked:
+            if any(name not in self._cache for name in names):
                 self._wrap_cached(names)
                 systems.append(_System(names, np.array([c.weights for c in group]), [c.body for c in group]))
         return systems

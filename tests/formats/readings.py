@@ -2,11 +2,14 @@
 
 import re
 import warnings
+from pathlib import Path
 
 import numpy as np
 
 from icsim import InputError, read_problem
 
+INPUTS = Path(__file__).parent.parent / "inputs"
+PATH, CYCLE = "a>b|b>c", "1>2|2>3|3>1"  # as `arcs` gives them
 DIRECTIONS = {"": None, "--directed": True, "--undirected": False}
 
 

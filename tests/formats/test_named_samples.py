@@ -2,13 +2,11 @@
 
 import csv
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
-from readings import DIRECTIONS, attempt, with_remedies
+from readings import DIRECTIONS, INPUTS, attempt, with_remedies
 
-INPUTS = Path(__file__).parent.parent / "inputs"
 SAMPLES = list(csv.DictReader((INPUTS / "by_name" / "expected.csv").read_text().splitlines()))
 NO_LAYOUT = "No layout fits .* Two lines of one that would: `a -> b`"
 # What is said of the samples that are not read as meant, and the file as it is after doing what that says.

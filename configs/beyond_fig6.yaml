@@ -9,7 +9,7 @@ trials: 15
 plot:
   kind: rate
   lower_bound: true
-  title: "Undirected graphs: best against the paper's scalar codes. The vector codes are for the first three graphs alone, so their mean can cross the others"
+  title: "Undirected graphs: best against the paper's scalar codes. Vector codes are for the first 3 graphs alone, so their mean can cross the others"
 paper:
   figure: 6
   claims:

@@ -23,6 +23,10 @@ def legend_of(figure):
     return [text.get_text() for text in figure.legends[0].get_texts()]
 
 
+def footnotes_of(figure):
+    return "".join(text.get_text() for text in figure.texts if text.get_text() != figure.get_suptitle())
+
+
 def spread(cell, trial):
     return {"length": cell.point.parameters["n"] // 2 + trial % 3, "seconds": 1.0 + trial}
 
@@ -48,7 +52,7 @@ def test_lone_curves_are_overlaid_and_times_warn_of_the_hardware(write):
     assert len(figure.axes) == 1
     assert len({line.get_color() for line in figure.axes[0].lines}) == 4
     assert legend_of(figure)[:2] == ["$p$ = 0.2", "$p$ = 0.2, paper"]
-    assert "hardware differs" in figure.get_suptitle()
+    assert "hardware differs" in footnotes_of(figure)
 
 
 def test_a_curve_that_another_covers_stays_visible(write):
@@ -56,6 +60,51 @@ def test_a_curve_that_another_covers_stays_visible(write):
     summary = invented(write, load_config("nuclear"), lambda cell, _: {"length": lengths[cell.entry.label]}, 2)
     uncoded, nuclear, ap = (line.get_linewidth() for line in chart(summary).axes[0].lines)
     assert uncoded > 2 * nuclear == 2 * ap
+
+
+@pytest.mark.parametrize("name", ["erasure", "wireless"])
+def test_curves_that_mostly_coincide_with_each_other_and_the_bound_are_nested(write, name):
+    config = load_config(name)
+
+    def lengths(cell, _):
+        place = config.points.index(cell.point)
+        excess = {"best": 0, "uncoded": 20}.get(cell.entry.method, place % 7 == 0)
+        return {"length": 2 + place + excess, "lower_bound": 2 + place, "rate_bound": 2 + place}
+
+    for axes in chart(invented(write, config, lengths, 2)).axes:
+        lines = axes.lines
+        best, cover, bound = lines[0], lines[1], lines[len(config.entries)]
+        assert best.get_linewidth() - 1 > cover.get_linewidth() > bound.get_linewidth() + 1
+        assert best.get_markersize() - 2 > cover.get_markersize()
+        assert best.get_alpha() is None  # a pale vermilion passes for greedy's orange
+
+
+@pytest.mark.parametrize("trials", [1, 2])
+def test_one_trial_is_never_said_to_have_an_interval(cli, write, trials):
+    path = write("c.yaml", ONE_POINT + "paper: {figure: 6}")
+    figure = chart(invented(write, load_config(path), spread, trials))
+    cli("export", path, "means.md")
+    cli("report", path)
+    claims = (
+        "intervals" in figure.get_suptitle(),
+        "error bars" in footnotes_of(figure),
+        "intervals" in Path("means.md").read_text(encoding="utf-8"),
+        "\u00b1" in Path("figures/report.html").read_text(encoding="utf-8"),
+    )
+    assert claims == (trials > 1,) * 4
+
+
+@pytest.mark.parametrize("changes", [{}, {"width": 4.5}, {"legend": "none"}])
+def test_remarks_stand_at_the_foot_clear_of_all_else(write, changes):
+    with styled():
+        figure = chart(invented(write, load_config("fig17").plotted(**changes), spread, 10))
+        figure.draw_without_rendering()
+        boxes = [artist.get_tightbbox() for artist in (figure.texts[-1], *figure.legends, *figure.axes)]
+    assert figure.get_suptitle().endswith("0.2\n10 trials a point, 95% intervals")
+    assert "Differs from the paper" in footnotes_of(figure)
+    edges = [0, *(edge for box in boxes for edge in box.intervaly)]
+    assert edges == sorted(edges)
+    assert boxes[0].x1 <= figure.bbox.x1
 
 
 def test_a_title_that_looks_like_mathematics_stays_text(write):
@@ -95,14 +144,14 @@ def test_a_report_shows_results_then_published_verdicts_then_diagrams(cli, write
 def test_a_figure_that_deviates_says_so(write, factor, caption):
     config = load_config("fig12")
     summary = invented(write, config, lambda cell, _: {"decoding_error": factor * paper_value(config, cell)}, 10)
-    assert chart(summary).get_suptitle().partition("Differs from the paper: ")[2] == caption
+    assert footnotes_of(chart(summary)).partition("Differs from the paper: ")[2] == caption
 
 
 @pytest.mark.parametrize(("name", "height"), [("fig10", 60), ("fig22", 6), ("kernels", 20)])
 def test_times_as_printed_say_that_they_are_estimates(write, name, height):
     figure = chart(invented(write, load_config(name), lambda *_: {"seconds": 3.0, "printed_seconds": 60.0}, 2))
     assert set(figure.axes[0].lines[0].get_ydata()) == {height}
-    assert "steps counted on our fast path" in figure.get_suptitle()
+    assert "steps counted on our fast path" in footnotes_of(figure)
 
 
 def test_trials_without_a_printed_time_are_never_passed_off_as_one(cli, write):

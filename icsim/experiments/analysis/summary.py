@@ -140,6 +140,11 @@ class Summary:
         span = f"{most:,}" if least == most else f"{least:,} to {most:,}"
         return f"{span} trial{'s' * (most != 1)} a point"
 
+    @property
+    def has_intervals(self) -> bool:
+        """Whether any mean has an interval, which takes two trials."""
+        return any(len(sample) > 1 for sample in self.samples)
+
     def at(self, point: Point, label: str) -> Sample:
         """One solver's sample at a point."""
         return self._by_place[point.identity, label]

@@ -122,7 +122,8 @@ def _means_table(summary: Summary, paper_value: Callable[[Cell], float | None]) 
     has_blocks = any((sample.columns["block"] != 1).any() for sample in samples)
     size = "rate" if has_blocks or config.plot.kind == "rate" else "length"
     records = [_record(summary, sample, size, paper_value(sample.cell)) for sample in samples]
-    return table_of(f"{config.name}: means with 95% intervals, seed {config.seed}", records)._replace(keys=2)
+    shown = "means with 95% intervals" if summary.has_intervals else summary.trials_text
+    return table_of(f"{config.name}: {shown}, seed {config.seed}", records)._replace(keys=2)
 
 
 def _record(summary: Summary, sample: Sample, size: str, paper: float | None) -> Record:

@@ -23,16 +23,17 @@ _FROM_ZERO = ("gap", "load", "degrees_of_freedom")
 _HEADROOM, _LEAST_TOP = 0.03, 0.1  # so that a curve at the very edge, or all at zero, still shows
 _SUPERSCRIPTS = str.maketrans("-0123456789", "\u207b\u2070\u00b9\u00b2\u00b3\u2074\u2075\u2076\u2077\u2078\u2079")
 _MAX_NAMED_TICKS = 30
-_COINCIDENT = 0.005  # the relative distance within which one curve hides another
+_COINCIDENT = 0.01  # the share of a panel's height within which one curve hides another
 
-_LINE = {"markersize": 3.5, "linewidth": 1.3}
+# For a curve under none, one, two or more others. Each shows on both sides of the one before.
+_LINES = [{"markersize": mark, "linewidth": line} for mark, line in ((3.5, 1.3), (7.5, 3.4), (12, 6.2), (16, 9))]
+_BOUND = _LINES[0] | {"linestyle": "--", "linewidth": 0.9}
 _MARKS = {"markersize": 6, "linestyle": ""}  # names have no order, so nothing joins them
-_HALO = {"markersize": 9, "linewidth": 5, "alpha": 0.45}
 _PAPERS = {"markersize": 7, "markerfacecolor": "none", "markeredgewidth": 0.9, "linestyle": ":", "linewidth": 0.8}
 _FORMULAS: tuple[dict[str, Any], ...] = (
     {"color": GREY, "linewidth": 1.6, "linestyle": ":"},
-    {"color": BLUE, "linewidth": 5, "alpha": 0.3},
-    *({"color": colour, "linewidth": 5, "alpha": 0.3} for colour in (ORANGE, GREEN, PINK)),
+    {"color": BLUE, "linewidth": 6.5, "alpha": 0.3},
+    *({"color": colour, "linewidth": 6.5, "alpha": 0.3} for colour in (ORANGE, GREEN, PINK)),
 )
 
 Curve = list[Estimate | None]
@@ -67,35 +68,41 @@ def draw_curves(axes: Axes, summary: Summary, points: Sequence[Point], styles: d
     points, xs = in_order(config, points)
     entries = {entry.label: entry for entry in config.entries if entry.label in styles}
     ours = {label: [summary.plotted(summary.at(point, label)) for point in points] for label in entries}
-    # Beside the paper's curves, a strip of differences tells coincident ones apart, and in a column open marks do.
-    hidden = set() if named or config.paper or config.plot.style == "column" else _hidden(ours, config.plot.kind)
+    bound = [summary.bound(point) for point in points] if config.plot.lower_bound else []
+    depths = _depths(config, ours, bound)
     logarithmic = config.plot.kind in _LOGARITHMIC
     legend: Legend = {}
     for index, (label, look) in enumerate(styles.items()):
         if label in entries:
             beside = 0.5 * ((index + 0.5) / len(styles) - 0.5) if named else 0  # or equal lengths would hide
-            manner = _MARKS if named else _HALO if label in hidden else _LINE
+            manner = _MARKS if named else _LINES[min(depths.get(label, 0), len(_LINES) - 1)]
             if line := _draw_curve(axes, xs + beside, ours[label], look, logarithmic, manner):
                 legend[marked_name(summary, entries[label])] = line
         if config.paper:
             theirs = [_paper_estimate(summary, point, label) for point in points]
             if line := _draw_curve(axes, xs, theirs, look, logarithmic, _PAPERS):
                 legend[f"{paper_name(label)}, paper"] = line
-    return legend | _draw_bounds(axes, summary, points, xs) | _draw_formulas(axes, summary, points, xs)
+    return legend | _draw_bounds(axes, summary, points, xs, bound) | _draw_formulas(axes, summary, points, xs)
 
 
-def _hidden(curves: dict[str, Curve], kind: str) -> set[str]:
-    """The curves that a later one covers from end to end."""
-    labels = list(curves)
-    means = {label: np.array([value.mean if value else np.nan for value in curves[label]]) for label in labels}
-    # On an axis from zero, what the eye can tell apart depends on the highest value, not on the nearest.
-    height = np.nan_to_num(list(means.values())).max(initial=0) if kind in _FROM_ZERO else 0
-    return {
-        label
-        for index, label in enumerate(labels)
-        for later in labels[index + 1 :]
-        if np.allclose(means[label], means[later], rtol=_COINCIDENT, atol=_COINCIDENT * height)
-    }
+def _depths(config: Config, curves: dict[str, Curve], bound: Curve) -> dict[str, int]:
+    """How deep each curve lies under those that are drawn later, and cover it at half of its points or more."""
+    if config.plot.style == "column":  # where open marks tell coincident curves apart
+        return {}
+    means = np.array([[e.mean if e else np.nan for e in curve] for curve in (*curves.values(), bound) if curve])
+    if config.plot.kind in _LOGARITHMIC:
+        means = np.log(np.where(means > 0, means, np.nan))
+    if not len(drawn := means[~np.isnan(means)]):
+        return {}
+    height = drawn.max() - (0 if config.plot.kind in _FROM_ZERO else drawn.min())
+    depths = np.zeros(len(means), int)
+    for index in reversed(range(len(curves))):
+        # Beside the paper's curves a strip of differences tells ours apart, so that only the bound counts.
+        later = len(curves) if config.paper else index + 1
+        covered = (abs(means[later:] - means[index]) <= _COINCIDENT * height).sum(axis=1)
+        covers = 2 * covered >= np.isfinite(means[index]).sum()
+        depths[index] = depths[later:][covers].max(initial=-1) + 1
+    return dict(zip(curves, depths.tolist(), strict=False))
 
 
 def _paper_estimate(summary: Summary, point: Point, label: str) -> Estimate | None:
@@ -124,15 +131,12 @@ def _draw_formulas(axes: Axes, summary: Summary, points: Sequence[Point], xs: np
     return legend
 
 
-def _draw_bounds(axes: Axes, summary: Summary, points: Sequence[Point], xs: np.ndarray) -> Legend:
+def _draw_bounds(axes: Axes, summary: Summary, points: Sequence[Point], xs: np.ndarray, bound: Curve) -> Legend:
     config, legend = summary.config, Legend()
-    samples = [[summary.at(point, entry.label) for entry in config.entries] for point in points]
-    if config.plot.lower_bound:
-        manner = _MARKS if is_named(config) else _LINE | {"linestyle": "--"}
-        if line := _draw_curve(axes, xs, list(map(summary.bound, points)), Look(INK, "_"), False, manner):
-            legend["upper bound" if config.plot.kind == "degrees_of_freedom" else "lower bound"] = line
+    if bound and (line := _draw_curve(axes, xs, bound, Look(INK, "_"), False, _MARKS if is_named(config) else _BOUND)):
+        legend["upper bound" if config.plot.kind == "degrees_of_freedom" else "lower bound"] = line
     if config.plot.kind == "decoding_error":
-        limits = [max(sample.error_bound for sample in row) for row in samples]
+        limits = [max(summary.at(point, entry.label).error_bound for entry in config.entries) for point in points]
         (legend["the paper's bound"],) = axes.plot(xs, limits, "--_", color=INK, linewidth=1)
     return legend
 

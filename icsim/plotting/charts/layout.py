@@ -24,7 +24,7 @@ from icsim.plotting.charts.curves import draw_curves, is_named, label_x, scale_y
 from icsim.plotting.charts.histograms import draw_histogram
 from icsim.plotting.charts.strips import STRIP_LABEL, Differences
 from icsim.plotting.charts.totals import totals_chart
-from icsim.plotting.charts.wording import drawn_entries, has_title, remarks, settings, title, typeset
+from icsim.plotting.charts.wording import drawn_entries, footnotes, has_title, settings, subtitle, title, typeset
 from icsim.plotting.style import MAX_STEPS, Legend, Look, looks, shortened, stepped_looks
 from icsim.reproduction.comparison import paper_values
 from icsim.solvers.value import BOUND, CODE
@@ -32,7 +32,8 @@ from icsim.solvers.value import BOUND, CODE
 _MAX_PANELS = 24
 _WIDTHS = (6.4, 7.4, 8.6)  # inches, for one to three columns
 _MARGINS, _ONLY_PANEL, _PANEL, _STRIP, _LINE = 0.8, 3.1, 2.45, 1.0, 0.17  # heights in inches
-_NOTE_CHARACTERS_IN_AN_INCH = 13
+_NOTE_POINTS, _NOTE_LINE, _NOTE_CHARACTERS_IN_AN_INCH = 8, 0.14, 15.5  # of the footnotes; a line in inches
+_TITLE_CHARACTERS_IN_AN_INCH = 12
 _OF_THE_PAPER = ", paper"
 _CHARACTERS_IN_AN_INCH, _MARK = 14.5, 8  # of a legend, and those that its marks take
 _IN_A_COLUMN_INCH = 20  # its type is smaller and narrower
@@ -69,13 +70,13 @@ def _means_chart(summary: Summary) -> Figure:
     columns = min(columns, int(width // _NARROWEST_PANEL))
     rows = math.ceil(count / columns)
 
-    notes = [] if is_column else remarks(summary)
-    if len(panels) > _MAX_PANELS and notes and has_title(config):
-        notes[0] += f"; first {count} of {len(panels)} panels"
-    elif len(panels) > _MAX_PANELS:
-        warnings.warn(f"only the first {count} of {len(panels)} panels are drawn", stacklevel=2)
-    notes = [line for note in notes for line in textwrap.wrap(note, int(width * _NOTE_CHARACTERS_IN_AN_INCH))]
-    lines = [*_wrap_title(config, width), *notes] if has_title(config) else []
+    lines = _wrap_title(config, width) if has_title(config) else []
+    is_annotated = has_title(config) and not is_column
+    is_cut, shown = len(panels) > _MAX_PANELS, f"first {count} of {len(panels)} panels"
+    if is_annotated:
+        lines += textwrap.wrap(subtitle(summary) + f"; {shown}" * is_cut, int(width * _TITLE_CHARACTERS_IN_AN_INCH))
+    elif is_cut:
+        warnings.warn(f"only the {shown} are drawn", stacklevel=2)
     if is_column:
         height = rows * min(_COLUMN_PANEL, _MARGINS + _ASPECT * width / columns)
     else:
@@ -92,12 +93,31 @@ def _means_chart(summary: Summary) -> Figure:
     else:
         legend = _draw_panels(figure, (rows, columns), summary, panels, _looks(summary, labels), differences)
     _add_legend(figure, config, legend, typeset_names=overlaid)
+    if is_annotated and (notes := footnotes(summary)):
+        _add_footnotes(figure, notes)
     return figure
 
 
 def _wrap_title(config: Config, width: float) -> list[str]:
     """A formula must stay on one line."""
-    return [title(config)] if config.plot.math else textwrap.wrap(title(config), int(width * 12), max_lines=3)
+    if config.plot.math:
+        return [title(config)]
+    return textwrap.wrap(title(config), int(width * _TITLE_CHARACTERS_IN_AN_INCH), max_lines=3)
+
+
+def _add_footnotes(figure: Figure, notes: list[str]) -> None:
+    """Lengthen a finished figure by a strip of small type, which its panels and legend keep clear of."""
+    width, height = figure.get_size_inches()
+    lines = [line for note in notes for line in textwrap.wrap(note, int(width * _NOTE_CHARACTERS_IN_AN_INCH))]
+    strip = _NOTE_LINE * (len(lines) + 0.5)
+    figure.set_figheight(height + strip)
+    foot = strip / (height + strip)
+    bottom = foot
+    for legend in figure.legends:  # the layout leaves no room for one that has been moved
+        legend.set_bbox_to_anchor((0, foot, 1, 1 - foot))
+        bottom = legend.get_window_extent().y1 / figure.bbox.height
+    figure.set_layout_engine("constrained", rect=(0, bottom, 1, 1 - bottom))
+    figure.text(0.01, foot, "", va="top", fontsize=_NOTE_POINTS).set(**typeset("\n".join(lines)))
 
 
 def _looks(summary: Summary, labels: list[str]) -> dict[str, Look]:

@@ -90,16 +90,22 @@ def title(config: Config) -> str:
 
 
 def has_title(config: Config) -> bool:
-    """Whether the figure has a title, and the remarks under it. In a paper the caption has that job."""
+    """Whether the figure has a title and footnotes. In a paper the caption has that job."""
     return bool(config.plot.title) or (config.plot.title is None and config.plot.style != "column")
 
 
-def remarks(summary: Summary) -> list[str]:
-    """The lines under the title, which say how to read the figure."""
-    config, paper = summary.config, paper_of(summary.config)
-    lines = [f"{summary.trials_text}, 95% intervals"]
+def subtitle(summary: Summary) -> str:
+    """The line under the title. A histogram's shares have intervals even after one trial."""
+    has_bars = summary.has_intervals or summary.config.plot.kind == "histogram"
+    return summary.trials_text + (", 95% intervals" if has_bars else "")
+
+
+def footnotes(summary: Summary) -> list[str]:
+    """The lines at the foot, which say how to read the figure."""
+    config, paper, lines = summary.config, paper_of(summary.config), []
     if paper and any(paper_values(config, point) for point in config.points):
-        lent = "" if config.plot.kind == "histogram" else ", with error bars estimated from our trials"
+        has_lent_bars = summary.has_intervals and config.plot.kind != "histogram"
+        lent = ", with error bars estimated from our trials" if has_lent_bars else ""
         lines.append(f"Open marks: the paper's figure {paper.figure}{lent}")
     if config.plot.kind in (*AS_PRINTED, "speedup"):
         lines.append("Time as printed: steps counted on our fast path \u00d7 the time of a sample of real ones")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import signal
 import threading
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from os import PathLike
@@ -20,13 +20,13 @@ from icsim.experiments.analysis.results_store import ResultsStore
 from icsim.experiments.analysis.summary import Summary
 from icsim.experiments.analysis.tables import as_latex, as_markdown, tables_of
 from icsim.experiments.analysis.wide_tables import as_fitted_latex, wide_table
-from icsim.experiments.config.loading import Config, Source, load_config
+from icsim.experiments.config.loading import Config, Source
 from icsim.experiments.run.missing_trials import Watcher, check_ready, run_missing_trials
 from icsim.experiments.run.runner import workers
-from icsim.experiments.store.rows import FAILED
-from icsim.files import about, write_atomically
+from icsim.experiments.store.rows import FAILED, TRIALS
+from icsim.files import write_atomically
 from icsim.reproduction.comparison import paper_value
-from icsim.reproduction.schema import paper_of
+from icsim.reproduction.schema import load_with_paper
 from icsim.solvers.plugins.fingerprints import note_run
 from icsim.solvers.plugins.functions import Given, refuse_run_on_import
 
@@ -37,6 +37,8 @@ Folder = str | PathLike[str]
 
 _TABLES = {".md": as_markdown, ".tex": as_latex}
 _FIGURES = (".svg", ".pdf", ".png")
+# An SVG keeps its words as text, which can be searched and edited. The salt keeps its ids from changing.
+_SVG_SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "icsim"}
 _one_run_at_a_time = threading.RLock()  # joblib has one pool of workers for the whole process
 
 
@@ -83,7 +85,7 @@ def run(
         [4, 4, 6, 6]
     """
     refuse_run_on_import()
-    loaded = _config(config, seed).counted(trials, paper, precision).sharded(shard)
+    loaded = load_with_paper(config, seed).counted(trials, paper, precision).sharded(shard)
     store = ResultsStore(Path(results))
     jobs = None if jobs is None else whole_number("jobs", jobs, 1)
     check_ready(loaded, store.results)
@@ -127,7 +129,7 @@ def load(config: Source, *, seed: int | None = None, results: Folder = "results"
         >>> len(trials), list(trials.columns[:4])
         (0, ['model', 'n', 'p', 'solver'])
     """
-    loaded, store = _config(config, seed), ResultsStore(Path(results))
+    loaded, store = load_with_paper(config, seed), ResultsStore(Path(results))
     store.warn_of_stale(loaded)
     return trials_frame(store.as_stored(loaded), store.rows(loaded.trials_path(store.results)))
 
@@ -159,7 +161,7 @@ def plot(config: Source, *, seed: int | None = None, results: Folder = "results"
     from icsim.plotting.style import handed_over, styled
 
     with styled():
-        return handed_over(chart(_summary(_config(config, seed).plotted(**changes), results)))
+        return handed_over(chart(_summary(load_with_paper(config, seed).plotted(**changes), results)))
 
 
 def export(
@@ -186,14 +188,14 @@ def export(
         ...     "| n=4 p=0 | greedy | 2 |" in pathlib.Path(folder, "means.md").read_text("utf-8")
         True
     """
-    loaded, paths = _config(config, seed).plotted(**changes), [Path(file) for file in files]
+    loaded, paths = load_with_paper(config, seed).plotted(**changes), [Path(file) for file in files]
     suffixes = [*_TABLES, ".csv", *_FIGURES]
     if not paths:
         raise InputError(f"name a file to write, whose name ends in one of {' '.join(suffixes)}")
     for path in paths:
         if path.suffix.lower() not in suffixes:
             raise InputError(f"{path}: the name must end in one of {' '.join(suffixes)}, which chooses the format")
-        if "trials.csv" in (path.name.lower(), path.resolve().name):
+        if TRIALS in (path.name.lower(), path.resolve().name):
             raise InputError(f"{path}: that is the name of the files that store trials; choose another")
     summary = _summary(loaded, results)
     for path in paths:
@@ -206,10 +208,10 @@ def _content(summary: Summary, suffix: str) -> str | bytes:
     if suffix not in _FIGURES:
         return summary.csv()
     from icsim.plotting.charts.layout import chart
-    from icsim.plotting.style import styled
+    from icsim.plotting.style import rendered, styled
 
-    with styled():
-        return _picture(chart(summary), suffix)
+    with styled(**_SVG_SETTINGS):
+        return rendered(chart(summary), suffix)
 
 
 def _table_text(summary: Summary, suffix: str) -> str:
@@ -219,23 +221,6 @@ def _table_text(summary: Summary, suffix: str) -> str:
     if suffix == ".tex" and plot.inches:
         return "\\medskip\n".join(as_fitted_latex(table, plot.inches) for table in tables)
     return "\n".join(map(_TABLES[suffix], tables))
-
-
-def _picture(figure: Figure, suffix: str) -> bytes:
-    import matplotlib
-
-    from icsim.plotting.style import rendered, styled
-
-    # An SVG keeps its words as text, which can be searched and edited. The salt keeps its ids from changing.
-    with styled(), matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "icsim"}):
-        return rendered(figure, suffix)
-
-
-def _config(source: Source, seed: int | None) -> Config:
-    config = load_config(source, seed)
-    with about("config" if isinstance(source, Mapping) else source):
-        paper_of(config)
-    return config
 
 
 def _summary(config: Config, results: Folder) -> Summary:

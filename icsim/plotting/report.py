@@ -7,8 +7,9 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from icsim.experiments.analysis.estimates import estimate
 from icsim.experiments.analysis.names import name_of
-from icsim.experiments.analysis.summary import Summary, estimate
+from icsim.experiments.analysis.summary import Summary
 from icsim.experiments.config.loading import Config
 from icsim.plotting.charts.wording import drawn_entries, title
 from icsim.reproduction.findings import ALLOWANCE, Finding, Status, outcome, power

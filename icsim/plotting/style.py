@@ -133,9 +133,9 @@ def _save_styled(figure: Figure, fname: Any, **options: Any) -> None:
     from matplotlib.backends.backend_pdf import PdfPages
 
     # A PDF of several pages embeds its fonts when it is closed, so its pages must keep to the user's setting.
-    kept = ["savefig.dpi"] * (matplotlib.rcParams["savefig.dpi"] != "figure") + ["pdf.fonttype"] * isinstance(
-        fname, PdfPages
-    )
+    kept = ["pdf.fonttype"] if isinstance(fname, PdfPages) else []
+    if matplotlib.rcParams["savefig.dpi"] != "figure":
+        kept.append("savefig.dpi")
     with styled(**{name: matplotlib.rcParams[name] for name in kept}):  # type: ignore[index, unused-ignore]
         Figure.savefig(figure, fname, **options)
 

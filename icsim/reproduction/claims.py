@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 from statistics import geometric_mean
 
-from icsim.experiments.analysis.summary import Estimate, Sample, Summary, estimate, quantile
+from icsim.experiments.analysis.estimates import Estimate, estimate, quantile
+from icsim.experiments.analysis.summary import Sample, Summary
 from icsim.reproduction.comparison import AS_PRINTED, paper_mean, quantity_of
 from icsim.reproduction.findings import (
     FALSE_ALARMS,

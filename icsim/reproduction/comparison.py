@@ -4,10 +4,12 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from icsim.experiments.analysis.summary import Estimate, Sample, Summary, quantile
+from icsim.experiments.analysis.estimates import Estimate, quantile
+from icsim.experiments.analysis.summary import Sample, Summary
 from icsim.experiments.config.loading import Config
 from icsim.experiments.plan import Cell, Point, value_text
 from icsim.reproduction.findings import MIN_TRIALS, Factor
+from icsim.reproduction.gaps import Gap
 from icsim.reproduction.reference import Reference, references_of
 from icsim.reproduction.schema import paper_of
 
@@ -67,6 +69,11 @@ class Match(NamedTuple):
         return math.hypot(self.ours.error, self.paper.error)
 
     @property
+    def relative_gap(self) -> Gap:
+        """The difference as a share of `size`."""
+        return Gap(self.difference / self.size, self.error / self.size, self.ours.trials)
+
+    @property
     def is_scarce(self) -> bool:
         """Whether there are too few trials to judge it."""
         return self.ours.trials < MIN_TRIALS
@@ -74,6 +81,12 @@ class Match(NamedTuple):
     def sampling(self, tail: float) -> float:
         """The difference that chance exceeds with this probability."""
         return quantile(tail, self.ours.trials) * self.error
+
+
+def least_deviation(mean_length: float) -> float:
+    """Lengths are whole, so a mean between two of them implies a spread, even if our few trials show none."""
+    fraction = mean_length % 1
+    return math.sqrt(fraction * (1 - fraction))
 
 
 def matches(summary: Summary) -> list[Match]:
@@ -87,9 +100,7 @@ def matches(summary: Summary) -> list[Match]:
             continue
         ours = summary.plotted(sample) or Estimate(math.nan, math.nan, 0)
         if kind in LENGTHS:
-            # Lengths are whole, so a mean between two of them implies a spread, even if our few trials show none.
-            fraction = reference.value % 1
-            ours = ours._replace(deviation=max(ours.deviation, math.sqrt(fraction * (1 - fraction))))
+            ours = ours._replace(deviation=max(ours.deviation, least_deviation(reference.value)))
         paper = Estimate(reference.value, ours.deviation, reference.trials)
         size = 100 - reference.value if kind == "savings" else reference.value
         found.append(Match(sample, ours, paper, size, is_variant=named is None))

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
-from icsim.experiments.analysis.summary import Summary
-from icsim.reproduction.comparison import LENGTHS, POINTWISE, Curve, Match, factor_of
+from icsim.experiments.analysis.estimates import INTERVAL_TAIL
+from icsim.experiments.analysis.summary import Summary, paired_columns
+from icsim.reproduction.comparison import LENGTHS, POINTWISE, Curve, factor_of
 from icsim.reproduction.findings import (
     ALLOWANCE,
     CURVE_FALSE_ALARMS,
@@ -15,10 +16,8 @@ from icsim.reproduction.findings import (
     span,
     too_few,
 )
-from icsim.reproduction.gaps import Gap, mean_gap, paired_lengths, relative_change
+from icsim.reproduction.gaps import Gap, mean_gap, relative_change
 from icsim.reproduction.schema import listed_deviation
-
-_INTERVAL_TAIL = 0.025
 
 
 def check_curves(summary: Summary, curves: Sequence[Curve]) -> Iterator[Finding]:
@@ -32,10 +31,6 @@ def check_curves(summary: Summary, curves: Sequence[Curve]) -> Iterator[Finding]
             yield _describe_variant(summary, curve)
 
 
-def _gap(match: Match) -> Gap:
-    return Gap(match.difference / match.size, match.error / match.size, match.ours.trials)
-
-
 def _subject(summary: Summary, curve: Curve) -> str:
     kind = summary.config.plot.kind
     return f"{curve}: mean gap" if kind in POINTWISE else f"{curve}: ratio of {kind.replace('_', ' ')} to the paper's"
@@ -43,7 +38,7 @@ def _subject(summary: Summary, curve: Curve) -> str:
 
 def _values(summary: Summary, curve: Curve) -> tuple[str, str]:
     """Ours and the paper's. Iterations and errors differ by factors, and lengths by a few percent."""
-    gaps = [_gap(match) for match in curve.matches]
+    gaps = [match.relative_gap for match in curve.matches]
     mean = mean_gap(gaps).value
     if summary.config.plot.kind in POINTWISE:
         return f"{mean:+.1%}", "0"
@@ -55,7 +50,7 @@ def _check_curve(summary: Summary, curve: Curve, risk: float) -> Finding:
     subject = _subject(summary, curve)
     if curve.trials < MIN_TRIALS:
         return too_few(subject, curve.trials, Scope.CURVE)
-    gap = mean_gap([_gap(match) for match in curve.matches])
+    gap = mean_gap([match.relative_gap for match in curve.matches])
     ratio, sampling = 1 + gap.value, gap.sampling(risk / 2)
     # Far from the paper's curve, the sampling error is a share of our own values.
     detects = ALLOWANCE + (sampling / ratio if ratio and summary.config.plot.kind not in POINTWISE else sampling)
@@ -78,10 +73,11 @@ def _describe_variant(summary: Summary, curve: Curve) -> Finding:
     method = curve.matches[0].sample.cell.entry.method
     if summary.config.plot.kind not in LENGTHS or method not in [entry.label for entry in summary.config.entries]:
         return finding
-    pairs = [paired_lengths(match.sample, summary.at(match.sample.cell.point, method)) for match in curve.matches]
+    samples = [match.sample for match in curve.matches]
+    pairs = [paired_columns(sample, "rate", summary.at(sample.cell.point, method), "rate") for sample in samples]
     if min(len(lengths) for lengths, _ in pairs) < MIN_TRIALS:
         return finding
     changes = [relative_change(*pair) for pair in pairs]
     change = mean_gap([Gap(each.mean, each.error, each.trials) for each in changes])
-    margin = change.sampling(_INTERVAL_TAIL)
+    margin = change.sampling(INTERVAL_TAIL)
     return finding._replace(note=f"{change.value:+.1%} +- {margin:.1%} against {method} on the same graphs")

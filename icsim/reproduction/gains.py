@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from icsim.experiments.analysis.summary import Estimate, Summary, quantile
+from icsim.experiments.analysis.estimates import Estimate, quantile
+from icsim.experiments.analysis.summary import Summary
 from icsim.experiments.plan import Cell, Entry, Point
 from icsim.experiments.run.trial import graph_of, run_trial
 from icsim.reproduction.comparison import Curve, Match, paper_mean

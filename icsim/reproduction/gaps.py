@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from icsim.experiments.analysis.summary import Estimate, Sample, estimate, quantile
+from icsim.experiments.analysis.estimates import Estimate, estimate, quantile
 
 
 class Gap(NamedTuple):
@@ -27,12 +27,6 @@ def mean_gap(gaps: Sequence[Gap]) -> Gap:
     doubt = sum(gap.error**4 / (gap.trials - 1) for gap in gaps)
     trials = 1 + round(variance**2 / doubt) if doubt else sum(gap.trials for gap in gaps)
     return Gap(sum(gap.value for gap in gaps) / len(gaps), math.sqrt(variance) / len(gaps), trials)
-
-
-def paired_lengths(first: Sample, second: Sample) -> tuple[np.ndarray, np.ndarray]:
-    """Two solvers' lengths, per symbol of a message, on the graphs that both have solved."""
-    _, here, there = np.intersect1d(first.columns["trial"], second.columns["trial"], return_indices=True)
-    return first.columns["rate"][here], second.columns["rate"][there]
 
 
 def relative_change(lengths: np.ndarray, baseline: np.ndarray) -> Estimate:

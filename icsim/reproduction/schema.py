@@ -1,12 +1,12 @@
 """The `paper` section of a config: the figure that it is compared with, its claims and its known deviations."""
 
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any, Literal
 
 from pydantic import Field
 
 from icsim.errors import InputError, unknown
-from icsim.experiments.config.loading import Config, load_config
+from icsim.experiments.config.loading import Config, Source, load_config
 from icsim.files import about
 from icsim.reproduction.reference import figures
 from icsim.schema import Strict, validated
@@ -68,10 +68,10 @@ def listed_deviation(
     return None
 
 
-def load_with_paper(source: str | Path, seed: int | None = None) -> Config:
+def load_with_paper(source: Source, seed: int | None = None) -> Config:
     """As `load_config`, and a mistake in the `paper` section is reported at once."""
     config = load_config(source, seed)
-    with about(source):
+    with about("config" if isinstance(source, Mapping) else source):
         paper_of(config)
     return config
 

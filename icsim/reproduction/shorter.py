@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
-from icsim.experiments.analysis.summary import Estimate, Sample, Summary, estimate
-from icsim.reproduction.comparison import Match, paper_values, subject_of
+from icsim.experiments.analysis.estimates import Estimate, estimate
+from icsim.experiments.analysis.summary import Sample, Summary
+from icsim.reproduction.comparison import Match, least_deviation, paper_values, subject_of
 from icsim.reproduction.findings import FALSE_ALARMS, MIN_TRIALS, Finding, Scope, Status, too_few
 from icsim.reproduction.gaps import Gap, mean_gap
 
@@ -19,12 +20,10 @@ def check_shorter(summary: Summary, samples: Sequence[Sample]) -> list[Finding]:
         if ours is None or ours.trials < MIN_TRIALS:
             findings.append(too_few(subject_of(sample), len(sample), Scope.POINT))
             continue
-        # Lengths are whole, so the paper's vary at least as much as their mean's fraction implies.
-        fraction = shortest.value % 1
-        deviation = max(ours.deviation, (fraction * (1 - fraction)) ** 0.5)
+        deviation = max(ours.deviation, least_deviation(shortest.value))
         match = Match(sample, ours, Estimate(shortest.value, deviation, shortest.trials), shortest.value, False)
         findings.append(_check_point(match, shortest.solver, FALSE_ALARMS / len(samples)))
-        gaps.append(Gap(match.difference / match.size, match.error / match.size, ours.trials))
+        gaps.append(match.relative_gap)
     if gaps and len(gaps) == len(findings):
         findings.append(_check_mean(samples[0].cell.entry.label, mean_gap(gaps)))
     return findings

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -38,7 +37,7 @@ def report(
 ) -> None:
     """Write one HTML page with every figure and verdict."""
     from icsim.experiments.analysis.results_store import ResultsStore
-    from icsim.experiments.config.loading import bundled_names
+    from icsim.experiments.config.loading import bundled_names, figure_order
     from icsim.experiments.store.provenance import provenance
     from icsim.files import check_writable, write_atomically
     from icsim.plotting.charts.layout import chart
@@ -62,13 +61,13 @@ def report(
 
     page = figures / "report.html"
     check_writable(page)
-    shelves = {folder: ResultsStore(folder) for folder in (results, timings or results)}
+    stores = {folder: ResultsStore(folder) for folder in (results, timings or results)}
     loaded = {source: load_with_paper(source, seed) for source in configs or bundled_names()}
-    stored = {source: shelves[folder_of(config)].summary(config) for source, config in loaded.items()}
+    stored = {source: stores[folder_of(config)].summary(config) for source, config in loaded.items()}
     begun = [summary for summary in stored.values() if not summary.is_empty]
     if not begun:
         raise InputError(f"{results} has no trials to report; first do `icsim run {configs[0] if configs else 'fig7'}`")
-    shown = begun if configs else requested(begun, list(shelves))
+    shown = begun if configs else requested(begun, list(stores))
 
     sections, published = [], published_verdicts()
     with styled():
@@ -81,7 +80,7 @@ def report(
                 sections.append(Section(name, shows, None, command=command, published=published.get(source)))
         if not configs:
             sections += [Section(name, CAPTIONS[name], picture(name, draw())) for name, draw in DIAGRAMS.items()]
-    sections.sort(key=lambda section: _order(section.name))
+    sections.sort(key=lambda section: figure_order(section.name))
 
     origin = provenance({trials_folder(summary.config) for summary in begun})
     origin["seeds"] = sorted({summary.config.seed for summary in begun})
@@ -105,8 +104,3 @@ def _command(source: str, seed: int | None, results: Path) -> str:
     if results != Path("results"):
         words += ["--results", str(results)]
     return shlex.join(words)
-
-
-def _order(name: str) -> tuple[bool, str]:
-    """The paper's figures come first, and fig2 before fig10."""
-    return not name.startswith("fig"), re.sub(r"\d+", lambda number: number[0].zfill(3), name)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-_TAIL = 0.025  # on each side of an interval
-# An outcome of probability 3.7 / k is missed by all of k trials with probability _TAIL.
-_UNSEEN = -math.log(_TAIL)
+INTERVAL_TAIL = 0.025  # on each side of an interval
+# An outcome of probability 3.7 / k is missed by all of k trials with probability INTERVAL_TAIL.
+_UNSEEN = -math.log(INTERVAL_TAIL)
 # Skewed values and stopping on a calm stretch each cost coverage in proportion to 1 / k. benchmarks/intervals.py
 # measures what is left with this much widening.
 _WIDENING = 6
@@ -36,7 +36,7 @@ class Estimate(NamedTuple):
         """Half of the 95% interval."""
         if self.trials == 1:
             return 0.0
-        sampling = quantile(_TAIL, self.trials) * self.error
+        sampling = quantile(INTERVAL_TAIL, self.trials) * self.error
         if not self.step:
             return sampling
         widened = sampling * (1 + _WIDENING / self.trials)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from icsim.experiments.analysis.cell_table import MEANS, cell_csv
-from icsim.experiments.analysis.estimates import Estimate, estimate, quantile, stepped_estimate
+from icsim.experiments.analysis.estimates import Estimate, estimate, stepped_estimate
 from icsim.experiments.config.loading import Config
 from icsim.experiments.models.registry import MODELS
 from icsim.experiments.plan import Cell, Point
@@ -21,8 +21,6 @@ from icsim.experiments.store.rows import MEASURES, NO, OK, YES
 from icsim.solvers.options import EpsilonOptions
 from icsim.solvers.schemes import LOWER_BOUND, UPPER_BOUND
 from icsim.solvers.value import BOUND, CODE, UNVERIFIED
-
-__all__ = ["Difference", "Estimate", "Sample", "Summary", "estimate", "quantile"]
 
 _STORED_DIGITS = 6  # after the point, of a rate's bound
 _SAMPLED = (*MEANS, "breakdowns", "uncertified")
@@ -206,7 +204,7 @@ class Summary:
     def difference(self, sample: Sample) -> Difference | None:
         """How a solver's codes compare with those of the config's first, on the same graphs."""
         first = self.at(sample.cell.point, self.config.entries[0].label)
-        mine, theirs = _paired(sample, "rate", first, "rate")
+        mine, theirs = paired_columns(sample, "rate", first, "rate")
         step = self.mean(sample, "rate")
         if (
             sample is first
@@ -281,7 +279,7 @@ def _against_bounds(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(length_bound=length_bound, gap=gap, optimal=optimal)
 
 
-def _paired(one: Sample, mine: str, other: Sample, theirs: str) -> tuple[np.ndarray, np.ndarray]:
+def paired_columns(one: Sample, mine: str, other: Sample, theirs: str) -> tuple[np.ndarray, np.ndarray]:
     """A column of each of two samples, over the trials that both have."""
     _, here, there = np.intersect1d(one.columns["trial"], other.columns["trial"], return_indices=True)
     return one.columns[mine][here], other.columns[theirs][there]
@@ -289,7 +287,7 @@ def _paired(one: Sample, mine: str, other: Sample, theirs: str) -> tuple[np.ndar
 
 def _ratio(top: Sample, above: str, bottom: Sample, below: str) -> Estimate | None:
     """A ratio of means over the trials that both have, with its deviation by the delta method."""
-    numerators, denominators = _paired(top, above, bottom, below)
+    numerators, denominators = paired_columns(top, above, bottom, below)
     if not denominators.sum():
         return None
     ratio = numerators.sum() / denominators.sum()

@@ -17,6 +17,7 @@ from icsim.experiments.config.sweep import points_of
 from icsim.experiments.models.registry import MODELS
 from icsim.experiments.plan import FILES, Cell, Entry, Point, Shard, digest
 from icsim.experiments.run.precision import Precision
+from icsim.experiments.store.rows import TRIALS
 from icsim.files import MEGABYTE, about
 from icsim.formats.documents.parsing import MAX_DEPTH, check_meant_for, read_document
 from icsim.schema import validated
@@ -109,13 +110,17 @@ class Config:
 
     def trials_path(self, results: Path) -> Path:
         """Where its trials are stored."""
-        return results / self.experiment / "trials.csv"
+        return results / self.experiment / TRIALS
 
 
 def bundled_names() -> list[str]:
-    """The configs that ship with icsim, with fig2 before fig10."""
-    names = [path.stem for path in BUNDLED.glob("*.yaml")]
-    return sorted(names, key=lambda name: (name[:3] != "fig", re.sub(r"\d+", lambda m: m[0].zfill(3), name)))
+    """The configs that ship with icsim."""
+    return sorted((path.stem for path in BUNDLED.glob("*.yaml")), key=figure_order)
+
+
+def figure_order(name: str) -> tuple[bool, str]:
+    """A key that sorts the paper's figures first, and fig2 before fig10."""
+    return not name.startswith("fig"), re.sub(r"\d+", lambda number: number[0].zfill(3), name)
 
 
 def load_config(source: Source, seed: int | None = None) -> Config:

@@ -101,16 +101,16 @@ def _evaluate_trial(cell: Cell, trial: int, problem: Problem) -> Outcome | Measu
         "block": code.block,
         "length": code.length,
         "methods": " ".join(code.methods),
-        "exact": _answer(verified and code.exact),
-        "certified": _answer(certified is not None),
+        "exact": _yes_or_no(verified and code.exact),
+        "certified": _yes_or_no(certified is not None),
     }
     if as_in_paper:
-        time_step = search.tally.time_printed_step
-        measures["printed_seconds"] = search.tally.iterations * time_step(_read_clock) if time_step else seconds
+        time_step = tally.time_printed_step
+        measures["printed_seconds"] = tally.iterations * time_step(_read_clock) if time_step else seconds
     if code.bound:
         measures["lower_bound"] = code.lower_bound
         measures["rate_bound"] = float(code.bound.rate)
-        measures["optimal"] = _answer(code.optimal)
+        measures["optimal"] = _yes_or_no(code.optimal)
     return Outcome(code, certified, measures)
 
 
@@ -119,7 +119,7 @@ def _certify(code: Code, method: str) -> Code | None:
     return view(replace(nearby, pieces=credit(method, nearby.pieces))) if nearby else None
 
 
-def _answer(truth: bool) -> str:
+def _yes_or_no(truth: bool) -> str:
     return YES if truth else NO
 
 

@@ -8,8 +8,8 @@ import pandas as pd
 from icsim.errors import InputError
 from icsim.experiments.store.appending import appending, current_lines, locked
 from icsim.experiments.store.provenance import add_runs, read_runs
-from icsim.experiments.store.reading import TRIALS, read_trials
-from icsim.experiments.store.rows import OK
+from icsim.experiments.store.reading import read_trials
+from icsim.experiments.store.rows import OK, TRIALS
 
 
 def trials_files(folder: Path) -> list[Path]:

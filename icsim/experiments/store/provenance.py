@@ -75,7 +75,8 @@ def provenance(folders: Iterable[Path]) -> dict[str, Any]:
             versions[name] = sorted({*versions.get(name, []), str(used)})
     seconds: dict[str, float] = {}
     for run in runs:
-        seconds[name] = round(seconds.get(name := str(run.get("config")), 0) + run["seconds"], 1)
+        config = str(run.get("config"))
+        seconds[config] = round(seconds.get(config, 0) + run["seconds"], 1)
     hardware = sorted({run["hardware"] for run in runs or [environment()]})
     total = round(sum(seconds.values()), 1)
     return {"hardware": hardware, "versions": versions, "run_seconds": seconds, "total_seconds": total}

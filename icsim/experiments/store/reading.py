@@ -17,7 +17,6 @@ from icsim.experiments.store.versions import COLUMNS_OF, upgrade
 from icsim.files import about
 from icsim.solvers.value import BOUND, UNVERIFIED
 
-TRIALS = "trials.csv"
 _TAIL = 1 << 20  # a torn row is looked for in this many last bytes
 _LONGEST_HEADER = 4096
 _RESTORE = "restore the file from a copy, or delete that line to compute it again"

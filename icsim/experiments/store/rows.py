@@ -10,6 +10,7 @@ from icsim.experiments.plan import Cell, Entry, Point
 from icsim.formats.escapes import as_cell
 from icsim.solvers.value import CODE
 
+TRIALS = "trials.csv"
 FORMAT = 3
 AXES = {"n": int, "p": float, "c": int}  # the parameters that have a column of their own
 IDENTITY = ("model", *AXES, "parameters", "model_revision", "seed", "method", "options", "revision", "key")

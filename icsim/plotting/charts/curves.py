@@ -10,8 +10,9 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
+from icsim.experiments.analysis.estimates import Estimate
 from icsim.experiments.analysis.names import marked_name, paper_name
-from icsim.experiments.analysis.summary import Estimate, Summary
+from icsim.experiments.analysis.summary import Summary
 from icsim.experiments.config.loading import Config
 from icsim.experiments.plan import Point, is_number, value_text
 from icsim.plotting.charts.wording import typeset, x_label

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from icsim.experiments.analysis.estimates import INTERVAL_TAIL
 from icsim.experiments.analysis.summary import Summary
 from icsim.experiments.plan import Point
 from icsim.plotting.style import GREY, Legend, Look
@@ -16,7 +17,6 @@ from icsim.reproduction.points import point_risk, point_tolerance
 STRIP_LABEL = "ours \u2212\npaper (%)"
 _SHADE = "#E6E6E6"
 _SPREAD = 0.035  # of the x axis, over which a point's solvers are set side by side
-_INTERVAL_TAIL = 0.025
 
 
 class Differences:
@@ -47,7 +47,7 @@ class Differences:
                 _shade(axes, xs, percent * [point_tolerance(match, self._risk) for match in curve], look)
                 legend["tolerance"] = Patch(color=_SHADE)
             gaps = percent * [match.difference for match in curve]
-            margins = percent * [match.sampling(_INTERVAL_TAIL) for match in curve]
+            margins = percent * [match.sampling(INTERVAL_TAIL) for match in curve]
             beside = xs + _SPREAD * width * ((index + 0.5) / len(styles) - 0.5)
             axes.vlines(beside, gaps - margins, gaps + margins, color=look.colour, linewidth=0.8, zorder=3)
             axes.plot(beside, gaps, look.marker, color=look.colour, markersize=3, zorder=4)

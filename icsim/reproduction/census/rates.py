@@ -50,11 +50,11 @@ def solve_digraph(has: np.ndarray) -> dict[str, str]:
 
 def settle(graphs: Digraphs, journal: Journal, advance: Callable[[int], None]) -> Rates:
     """Solve digraphs until each one's code meets its bound, or it has been tried itself. `advance` counts those."""
-    known = _Knowledge(graphs)
-    known.learn(_largest_with_each_mais(graphs), journal)
+    known = _Bounds(graphs)
+    known.solve_and_propagate(_largest_with_each_mais(graphs), journal)
     mais, left = known.values["bound"].astype(np.int8), len(graphs.numbers)
-    for chosen in known.questions():
-        known.learn(chosen, journal)
+    for chosen in known.next_to_solve():
+        known.solve_and_propagate(chosen, journal)
         if closed := left - int(known.is_open.sum()):
             advance(closed)
             left -= closed
@@ -88,7 +88,7 @@ def _largest_with_each_mais(graphs: Digraphs) -> np.ndarray:
     return np.array(places)
 
 
-class _Knowledge:
+class _Bounds:
     """Each digraph's best rate and bounds so far, and the places of the solved digraphs that they come from."""
 
     def __init__(self, graphs: Digraphs) -> None:
@@ -102,7 +102,7 @@ class _Knowledge:
     def is_open(self) -> np.ndarray:
         return (self.values["rate"] > self.values["bound"]) & ~self.is_solved
 
-    def questions(self) -> Iterator[np.ndarray]:
+    def next_to_solve(self) -> Iterator[np.ndarray]:
         """The places of the digraphs to solve next, given all that was learnt from those before."""
         rate, bound = self.values["rate"], self.values["bound"]
         # Most digraphs meet their MAIS bound, so first look for codes, on the sparsest that could have one.
@@ -121,7 +121,7 @@ class _Knowledge:
         strike_inner(self._graphs.starts, self._graphs.below, among, values, minimal, maximal)
         return np.flatnonzero(minimal), np.flatnonzero(maximal)
 
-    def learn(self, places: np.ndarray, journal: Journal) -> None:
+    def solve_and_propagate(self, places: np.ndarray, journal: Journal) -> None:
         """Solve some digraphs, and pass their codes and bounds on. The journal keeps no gap, so a rerun retries it."""
         from icsim.reproduction.census.enumeration_kernel import pass_down, pass_up
 

@@ -76,6 +76,7 @@ def test_curves_that_mostly_coincide_with_each_other_and_the_bound_are_nested(wr
         best, cover, bound = lines[0], lines[1], lines[len(config.entries)]
         assert best.get_linewidth() - 1 > cover.get_linewidth() > bound.get_linewidth() + 1
         assert best.get_markersize() - 2 > cover.get_markersize()
+        assert all(band.get_linewidth() > best.get_linewidth() + 2 for band in lines[len(config.entries) + 1 :])
         assert best.get_alpha() is None  # a pale vermilion passes for greedy's orange
 
 

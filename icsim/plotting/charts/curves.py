@@ -31,11 +31,8 @@ _LINES = [{"markersize": mark, "linewidth": line} for mark, line in ((3.5, 1.3),
 _BOUND = _LINES[0] | {"linestyle": "--", "linewidth": 0.9}
 _MARKS = {"markersize": 6, "linestyle": ""}  # names have no order, so nothing joins them
 _PAPERS = {"markersize": 7, "markerfacecolor": "none", "markeredgewidth": 0.9, "linestyle": ":", "linewidth": 0.8}
-_FORMULAS: tuple[dict[str, Any], ...] = (
-    {"color": GREY, "linewidth": 1.6, "linestyle": ":"},
-    {"color": BLUE, "linewidth": 6.5, "alpha": 0.3},
-    *({"color": colour, "linewidth": 6.5, "alpha": 0.3} for colour in (ORANGE, GREEN, PINK)),
-)
+_DOTS = {"color": GREY, "linewidth": 1.6, "linestyle": ":"}
+_BAND_COLOURS, _BAND_MARGIN = (BLUE, ORANGE, GREEN, PINK), 3.7  # the points by which a band is wider than any curve
 
 Curve = list[Estimate | None]
 
@@ -87,7 +84,7 @@ def draw_curves(axes: Axes, summary: Summary, points: Sequence[Point], styles: d
 
 
 def _depths(config: Config, curves: dict[str, Curve], bound: Curve) -> dict[str, int]:
-    """How deep each curve lies under those that are drawn later, and cover it at half of its points or more."""
+    """How deep each curve lies under those that are drawn later, and cover it at most of its points."""
     if config.plot.style == "column":  # where open marks tell coincident curves apart
         return {}
     means = np.array([[e.mean if e else np.nan for e in curve] for curve in (*curves.values(), bound) if curve])
@@ -101,7 +98,7 @@ def _depths(config: Config, curves: dict[str, Curve], bound: Curve) -> dict[str,
         # Beside the paper's curves a strip of differences tells ours apart, so that only the bound counts.
         later = len(curves) if config.paper else index + 1
         covered = (abs(means[later:] - means[index]) <= _COINCIDENT * height).sum(axis=1)
-        covers = 2 * covered >= np.isfinite(means[index]).sum()
+        covers = 2 * covered > np.isfinite(means[index]).sum()
         depths[index] = depths[later:][covers].max(initial=-1) + 1
     return dict(zip(curves, depths.tolist(), strict=False))
 
@@ -122,7 +119,9 @@ def _paper_estimate(summary: Summary, point: Point, label: str) -> Estimate | No
 def _draw_formulas(axes: Axes, summary: Summary, points: Sequence[Point], xs: np.ndarray) -> Legend:
     """A model's known results, behind our curves and wide enough to show where one meets them."""
     known, legend = [summary.formulas(point) for point in points], Legend()
-    manners = _FORMULAS if len(summary.formula_names) > 1 else _FORMULAS[1:]  # our curves would hide the dots
+    widest = max((line.get_linewidth() for line in axes.lines), default=0)
+    manners: list[dict[str, Any]] = [_DOTS] if len(summary.formula_names) > 1 else []  # our curves may hide dots
+    manners += [{"color": colour, "linewidth": widest + _BAND_MARGIN, "alpha": 0.3} for colour in _BAND_COLOURS]
     for name, manner in zip(summary.formula_names, cycle(manners)):
         if not (count := sum(name in values for values in known)):
             continue

@@ -90,7 +90,7 @@ SOLVERS = {
         "alternating projections, semidefinite",
         ApOptions,
         _REAL,
-        revision=3,
+        revision=4,
     ),
     "dirap": Solver(
         "rank_minimization.alternating_projections:dirap",
@@ -104,7 +104,7 @@ SOLVERS = {
         "alternating projections by SVD",
         RankSearchOptions,
         _REAL,
-        revision=2,
+        revision=3,
     ),
     "dirsvdap": Solver(
         "rank_minimization.alternating_projections:dirsvdap",

@@ -11,7 +11,7 @@ from icsim.experiments.run.trial import graph_of, run_trial
 from icsim.search import Clock, Search
 from icsim.solvers.rank_minimization import subspace_tracking
 from icsim.solvers.rank_minimization.als_kernel import Alternator
-from icsim.solvers.rank_minimization.chebyshev_kernel import LENGTHS, ladder
+from icsim.solvers.rank_minimization.chebyshev_kernel import LENGTHS, ladder, would_overshoot
 from icsim.solvers.rank_minimization.decompositions import ExactProjections
 from icsim.solvers.rank_minimization.levenberg_marquardt import certify
 from icsim.solvers.rank_minimization.levenberg_marquardt_kernel import damped_step
@@ -79,6 +79,13 @@ def test_a_leap_that_would_end_the_attempt_is_undone(symmetric, ending):
     _, untouched, _ = creeping(symmetric, 30, 0.4, 9)
     assert tracked.leap(residual, *{"stall": (10.0, 0), "target": (1e-9, residual)}[ending], 10**6) is None
     assert tracked.advance(60, 0) == untouched.advance(60, 0)
+
+
+@pytest.mark.parametrize("rate", [0.98, 0.995, 0.9999])
+@pytest.mark.parametrize("steps", LENGTHS)
+def test_a_leap_is_skipped_only_if_a_geometric_fall_would_pass_the_target(rate, steps):
+    assert not would_overshoot(1.0, 1 - rate, steps, rate**steps)
+    assert would_overshoot(1.0, 1 - rate, steps, rate ** (steps / 2))
 
 
 @pytest.mark.parametrize("level", range(len(LENGTHS)))

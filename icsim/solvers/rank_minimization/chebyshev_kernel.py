@@ -21,11 +21,12 @@ Array = np.ndarray
 
 _GROWTH = 3
 LENGTHS = tuple(20 * _GROWTH**level for level in range(4))  # in steps
-USUAL_LEVEL = 1
+_USUAL_LEVEL = 1
 
 _SPREAD = 1.3  # the step's derivative may have eigenvalues from 1 down to 1 - _SPREAD
 _DAMPING = 2.0  # a leap shrinks whatever lies across the path by cosh(_DAMPING) or more
 _LARGEST_FALL = 0.3  # as a share of the residual; where it falls faster, the path bends too much for a leap
+_SURE_FALL = 0.8  # of its last rate, at which the residual is taken to go on falling
 # Changes in the residual's slope from one leap to the next, as shares of it.
 _STEADY = 0.1
 _UNSTEADY = 0.5
@@ -72,6 +73,12 @@ def recur(weights: Array, stepped: Array, current: Array, previous: Array, size:
 
 
 @lean_helper
+def would_overshoot(residual: float, slope: float, steps: int, target: float) -> bool:
+    """Whether a leap is not worth trying, since the residual's geometric fall would take it to the target."""
+    return residual * math.exp(-_SURE_FALL * steps * slope / residual) <= target
+
+
+@lean_helper
 def is_trusted(before: float, after: float, least_fall: float, target: float) -> bool:
     """Whether to keep a leap between these residuals. One that would end the attempt, either way, is never kept."""
     return after > target and least_fall <= before - after <= _LARGEST_FALL * before
@@ -81,9 +88,9 @@ def is_trusted(before: float, after: float, least_fall: float, target: float) ->
 def next_level(level: int, residual: float, slope: float, last_slope: float) -> int:
     """After a kept leap: longer while the residual falls slowly and steadily, and shorter once it does not."""
     change = abs(slope - last_slope) / slope
-    if level > USUAL_LEVEL and change > _UNSTEADY:
+    if level > _USUAL_LEVEL and change > _UNSTEADY:
         return level - 1
     is_slow = _GROWTH * LENGTHS[level] * slope < _LARGEST_FALL * residual
-    if level + 1 < len(LENGTHS) and is_slow and (level < USUAL_LEVEL or change < _STEADY):
+    if level + 1 < len(LENGTHS) and is_slow and (level < _USUAL_LEVEL or change < _STEADY):
         return level + 1
     return level

@@ -91,6 +91,9 @@ def converge(iteration: Iteration, free: np.ndarray, epsilon: float, stall: floa
                 if _is_below(square, epsilon**2):
                     return CONVERGED
                 target = _UNDERSHOOT * measured[-1] * epsilon / np.sqrt(np.linalg.eigvalsh(square)[-1])
+                if leapt := iteration.leap(measured[-1], stall, target, sys.maxsize):  # towards the new target
+                    search.tally.iterations += leapt.steps
+                    previous, remaining, residuals = leapt.block_mean, BLOCK, []
         mean = sum(residuals) / len(residuals)
         if previous - mean < stall:
             return "stalled"

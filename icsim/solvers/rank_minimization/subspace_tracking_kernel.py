@@ -13,7 +13,14 @@ from icsim.jit.decorators import kernel, lean_helper
 from icsim.jit.layout import PANEL, Entries, Sparse
 from icsim.jit.products import cholesky_qr, expand, gram, multiply, sample, spread, sum_of_squares, transpose
 from icsim.jit.simd import fma, item, load, put, store, subtract, sum_of_lanes, widened, zeros
-from icsim.solvers.rank_minimization.chebyshev_kernel import LENGTHS, USUAL_LEVEL, Ladder, is_trusted, next_level, recur
+from icsim.solvers.rank_minimization.chebyshev_kernel import (
+    LENGTHS,
+    Ladder,
+    is_trusted,
+    next_level,
+    recur,
+    would_overshoot,
+)
 
 Array = np.ndarray
 
@@ -208,9 +215,9 @@ def leap(
     Returns the steps covered, the residual there, and its fall in each step of the last leap.
     """
     size = state.tall[0].size * (1 if method.symmetric else 2)
-    level, steps, stages, slope = USUAL_LEVEL, 0, 0, 0.0
+    level, steps, stages, slope = 0, 0, 0, 0.0  # the shortest leap shows most cheaply whether any will do
     while level >= 0 and stages < goal.most_stages:
-        if steps + LENGTHS[level] > goal.most_steps:
+        if steps + LENGTHS[level] > goal.most_steps or would_overshoot(residual, slope, LENGTHS[level], goal.target):
             level -= 1
             continue
         weights = ladder.weights[ladder.starts[level] : ladder.starts[level + 1]]

@@ -9,7 +9,7 @@ import numpy as np
 
 from icsim.coding.bits import equal_rows, submatrix
 from icsim.coding.sparse import Sparse, as_sparse, dense_block
-from icsim.coding.structure import classes
+from icsim.coding.structure import classes, connected_labels
 from icsim.fields import Field, floating, work
 
 Array = np.ndarray
@@ -25,14 +25,8 @@ def independent_blocks(matrix: Array | Sparse, always: bool = False) -> list[tup
     height, width = matrix.shape
     if matrix.size <= _SMALL and not always:
         return [(np.arange(height), np.arange(width))]
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
     entries = as_sparse(matrix)
-    rows, columns = entries.rows, entries.columns
-    links = coo_array((np.ones(len(rows), bool), (rows, height + columns)), shape=(height + width,) * 2)
-    labels = connected_components(links, directed=False)[1]
-    groups = classes(labels)
+    groups = classes(connected_labels(height + width, entries.rows, height + entries.columns))
     return [(group[group < height], group[group >= height] - height) for group in groups if group[-1] >= height]
 
 

@@ -81,11 +81,24 @@ def _lane_by_lane(operation: Callable[..., Any]) -> Callable[..., Any]:
     return emit
 
 
+# Making, reading and writing registers
+
+
 @intrinsic(prefer_literal=True)
 def zeros(_: Any, array: Any, lanes: Any) -> Any:
     """A register of `lanes` (a constant multiple of 8) zeros, of the array's element type."""
     vector = _VectorType(array.dtype, lanes.literal_value)
     return vector(array, lanes), lambda context, *_: ir.Constant(context.get_value_type(vector), None)
+
+
+@intrinsic
+def repeated(_: Any, like: Any, number: Any) -> Any:
+    """A number in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _in_every_lane(builder, args[0], context.cast(builder, args[1], number, like.dtype))
+
+    return like(like, number), emit
 
 
 @intrinsic
@@ -165,6 +178,9 @@ def with_lane(_: Any, vector: Any, lane: Any, other: Any) -> Any:
     return vector(vector, types.intp, other), emit
 
 
+# Lane by lane
+
+
 @intrinsic
 def widened(_: Any, vector: Any) -> Any:
     """The same numbers in double precision."""
@@ -193,21 +209,21 @@ def add(_: Any, first: Any, second: Any) -> Any:
 
 
 @intrinsic
+def subtract(_: Any, first: Any, second: Any) -> Any:
+    """first - second, lane by lane."""
+    return first(first, second), _lane_by_lane(ir.IRBuilder.fsub)
+
+
+@intrinsic
+def times(_: Any, first: Any, second: Any) -> Any:
+    """first * second, lane by lane."""
+    return first(first, second), _lane_by_lane(ir.IRBuilder.fmul)
+
+
+@intrinsic
 def add_whole(_: Any, first: Any, second: Any) -> Any:
     """first + second, lane by lane, for whole numbers."""
     return first(first, second), _lane_by_lane(ir.IRBuilder.add)
-
-
-@intrinsic
-def both_bits(_: Any, first: Any, second: Any) -> Any:
-    """first & second, lane by lane."""
-    return first(first, second), _lane_by_lane(ir.IRBuilder.and_)
-
-
-@intrinsic
-def differing_bits(_: Any, first: Any, second: Any) -> Any:
-    """first ^ second, lane by lane."""
-    return first(first, second), _lane_by_lane(ir.IRBuilder.xor)
 
 
 @intrinsic
@@ -231,50 +247,9 @@ def where_less(_: Any, first: Any, second: Any, then: Any, otherwise: Any) -> An
 
 
 @intrinsic
-def least_lane(_: Any, vector: Any) -> Any:
-    """The smallest of up to 16 signed whole numbers."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        (part,) = _parts(builder, args[0])
-        name = f"llvm.vector.reduce.smin.v{part.type.count}i{vector.dtype.bitwidth}"
-        return call_llvm(builder, name, part.type.element, [part])
-
-    return vector.dtype(vector), emit
-
-
-@intrinsic
-def equal_lanes(_: Any, first: Any, second: Any) -> Any:
-    """A bit for each of up to 16 lanes, set where two whole numbers are equal."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        (left,), (right,) = _parts(builder, args[0]), _parts(builder, args[1])
-        bits = builder.bitcast(builder.icmp_signed("==", left, right), ir.IntType(first.lanes))
-        return builder.zext(bits, ir.IntType(64))
-
-    return types.int64(first, second), emit
-
-
-@intrinsic
-def count_of_ones(_: Any, bits: Any) -> Any:
-    """How many bits of a number are set."""
-    return types.int64(types.int64), lambda _, builder, __, args: builder.ctpop(args[0])
-
-
-@intrinsic
-def trailing_zeros(_: Any, bits: Any) -> Any:
-    """The place of a number's lowest set bit."""
-    zero_is_undefined = ir.IntType(1)(False)
-    return bits(bits), lambda _, builder, __, args: builder.cttz(args[0], zero_is_undefined)
-
-
-@intrinsic
-def repeated(_: Any, like: Any, number: Any) -> Any:
-    """A number in every lane."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _in_every_lane(builder, args[0], context.cast(builder, args[1], number, like.dtype))
-
-    return like(like, number), emit
+def both_bits(_: Any, first: Any, second: Any) -> Any:
+    """first & second, lane by lane."""
+    return first(first, second), _lane_by_lane(ir.IRBuilder.and_)
 
 
 @intrinsic
@@ -284,15 +259,12 @@ def either_bits(_: Any, first: Any, second: Any) -> Any:
 
 
 @intrinsic
-def subtract(_: Any, first: Any, second: Any) -> Any:
-    """first - second, lane by lane."""
-    return first(first, second), _lane_by_lane(ir.IRBuilder.fsub)
+def differing_bits(_: Any, first: Any, second: Any) -> Any:
+    """first ^ second, lane by lane."""
+    return first(first, second), _lane_by_lane(ir.IRBuilder.xor)
 
 
-@intrinsic
-def times(_: Any, first: Any, second: Any) -> Any:
-    """first * second, lane by lane."""
-    return first(first, second), _lane_by_lane(ir.IRBuilder.fmul)
+# Across the lanes
 
 
 @intrinsic
@@ -327,3 +299,43 @@ def totals(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
         return _joined(builder, [fold(sums, sums, [0, 1, 2, 3], 4)])
 
     return _VectorType(a.dtype, 4)(a, b, c, d), emit
+
+
+@intrinsic
+def least_lane(_: Any, vector: Any) -> Any:
+    """The smallest of up to 16 signed whole numbers."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        (part,) = _parts(builder, args[0])
+        name = f"llvm.vector.reduce.smin.v{part.type.count}i{vector.dtype.bitwidth}"
+        return call_llvm(builder, name, part.type.element, [part])
+
+    return vector.dtype(vector), emit
+
+
+@intrinsic
+def equal_lanes(_: Any, first: Any, second: Any) -> Any:
+    """A bit for each of up to 16 lanes, set where two whole numbers are equal."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        (left,), (right,) = _parts(builder, args[0]), _parts(builder, args[1])
+        bits = builder.bitcast(builder.icmp_signed("==", left, right), ir.IntType(first.lanes))
+        return builder.zext(bits, ir.IntType(64))
+
+    return types.int64(first, second), emit
+
+
+# The bits of one word
+
+
+@intrinsic
+def count_of_ones(_: Any, bits: Any) -> Any:
+    """How many bits of a number are set."""
+    return types.int64(types.int64), lambda _, builder, __, args: builder.ctpop(args[0])
+
+
+@intrinsic
+def trailing_zeros(_: Any, bits: Any) -> Any:
+    """The place of a number's lowest set bit."""
+    zero_is_undefined = ir.IntType(1)(False)
+    return bits(bits), lambda _, builder, __, args: builder.cttz(args[0], zero_is_undefined)

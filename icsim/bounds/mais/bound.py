@@ -11,8 +11,8 @@ from icsim.bounds.mais.restarts import restarted_acyclic
 from icsim.coding.acyclic import FEW, greedy_acyclic
 from icsim.coding.bits import transposed, words
 from icsim.coding.problem import Problem
-from icsim.coding.structure import greedy_colours, mutual_graph, side_information_digraph
-from icsim.coding.witnesses.bound import Bound, Part
+from icsim.coding.structure import greedy_length, side_information_digraph
+from icsim.coding.witnesses.bound import Bound
 from icsim.search import Search
 
 _EXACT_WORK = 5e6  # about as long as the annealing that it may spare
@@ -28,7 +28,7 @@ def mais_bound(problem: Problem, search: Search) -> Bound:
     order = acyclic_by_client(problem)
     if len(order) < mds_length(problem):  # which is a code's length, so no set is larger
         order = max(_search(problem, replace(search, clock=search.clock.share(_TIME_SHARE))), order, key=len)
-    return Bound(tuple(Part((receiver,)) for receiver in order))
+    return Bound.of_acyclic(order)
 
 
 def _search(problem: Problem, search: Search) -> list[int]:
@@ -39,7 +39,7 @@ def _search(problem: Problem, search: Search) -> list[int]:
 def _improve(problem: Problem, order: list[int], search: Search) -> list[int]:
     if search.clock.expired and problem.m > FEW:
         return order
-    cliques = int(greedy_colours(mutual_graph(problem)).max()) + 1
+    cliques = greedy_length(problem)
     if len(order) >= cliques:
         return order
     restarts = []

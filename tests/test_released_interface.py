@@ -1,4 +1,4 @@
-"""What releases up to 0.2.2 promised: names, arguments, flags, keys and exit statuses. Add to it; never remove."""
+"""What releases up to 0.3 promised: names, arguments, flags, keys and exit statuses. Add to it; never remove."""
 
 import dataclasses
 import inspect

@@ -14,7 +14,7 @@ PRINTED := $(addprefix printed_,$(TIMES))
 MODELS := caching $(addprefix caching_,devices shared multiaccess) shuffling mapreduce erasure wireless
 SENSITIVITY := sensitivity $(addprefix sensitivity_,n100 epsilon dirap)
 
-.PHONY: help install fig7 figures paper beyond sensitivity census check report timings literature ablation publish regression record test lint docs
+.PHONY: help install fig7 figures paper beyond sensitivity census check report timings literature ablation benchmarks publish regression record test lint docs
 .NOTPARALLEL:
 
 help: ## List these targets
@@ -68,6 +68,9 @@ literature: install ## Solve named problems, and write the table of their known 
 
 ablation: install ## Solve a problem with and without each stage of best
 	"$(BIN)/python" benchmarks/ablation.py > results/published/ablation.md
+
+benchmarks: install ## Refresh results/published/benchmarks, or with NAMES="searches" some of it; keep the machine idle
+	"$(BIN)/python" benchmarks/publish.py $(NAMES)
 
 publish: ablation timings beyond sensitivity census literature ## Refresh results/published and figures/published
 	$(ICSIM) run $(filter-out $(TIMES),$(PAPER)) --paper $(PLACES) $(FLAGS)

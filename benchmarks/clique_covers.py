@@ -2,6 +2,10 @@
 
 Usage: python benchmarks/clique_covers.py [SEED]. It needs the extra `benchmarks`.
 Each graph is one of conflicts, so a code's length is a number of colours.
+
+gcol is written in Python, and can be limited only in moves, so its time comes out different from ours. Both planted
+graphs have 450 vertices and 17,000 conflicts. The first is made of cliques, as Leighton's are. In the second the
+planted classes hardly stand out, since a random graph of that density needs about 15 colours anyway.
 """
 
 import sys

@@ -2,6 +2,9 @@
 
 It needs the `benchmarks` extra. A rate counts the bytes that go in. The competitors take turns, and each keeps its best
 time. NUMBA_CPU_NAME=generic shows the kernel for processors without a byte shuffle.
+
+pyeclib also copies every input into a fragment of its own, so its column understates ISA-L's kernel, most of all for
+few outputs and long inputs.
 """
 
 from collections.abc import Callable, Iterator

@@ -1,4 +1,7 @@
-"""Each kernel's arithmetic rate as a share of this core's matrix-product rate, and its cost as n grows."""
+"""Each kernel's arithmetic rate as a share of this core's matrix-product rate, and its cost as n grows.
+
+An entry is the microseconds of one plain step at p=0.2 and, in brackets, that share. `eigh` is one exact projection.
+"""
 
 from collections.abc import Callable, Iterator
 

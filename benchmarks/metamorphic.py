@@ -1,6 +1,9 @@
 """How often `best` breaks a relation that the shortest codes obey. None of them needs a known answer.
 
 Usage: python benchmarks/metamorphic.py [--seeds N...] [--resume FILE]. Every problem's labels are shuffled.
+
+Only digraphs are transposed, and block lengths are compared up to 20 messages. `ap` and `svdap` are compared over the
+reals, with certified codes.
 """
 
 import argparse

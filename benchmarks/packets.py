@@ -1,6 +1,11 @@
 """Repairing lost packets on one core: against zfec, against the optimal clique cover, and against the clock.
 
 Usage: python benchmarks/packets.py [streams] [covers] [limits]. It needs zfec, of the `benchmarks` extra.
+
+Packets have 1,200 bytes. The first table is for one stream at 20% loss, with no limit: counts are means, and times are
+medians. zfec makes as many repair packets, from generations of 128, and decides nothing. In the second, each client
+wants one packet and has 60% of the others. The third gives the longest of 15 calls as a share of its limit, with
+`solve` over GF(256).
 """
 
 import sys

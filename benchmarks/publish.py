@@ -5,6 +5,7 @@ A page is replaced only once its commands have all succeeded, so a stopped run c
 """
 
 import argparse
+import ast
 import os
 import subprocess
 import sys
@@ -30,6 +31,8 @@ COMMANDS = {
     "regions": ["regions.py census", "regions.py sizes"],
     "packets": ["packets.py"],
     "files": ["files.py", "large_files.py"],
+    "costly_files": ["costly_files.py"],
+    "senders": ["senders.py"],
     "metamorphic": ["metamorphic.py"],
     "intervals": ["intervals.py"],
     "check_power": ["check_power.py"],
@@ -42,6 +45,12 @@ def machine() -> str:
     limit = f", with `NUMBA_CPU_NAME={processor}`" if processor else ""
     versions = ", ".join(f"{name} {here['versions'][name]}" for name in SHOWN_VERSIONS)
     return f"{here['hardware']}{limit}; {versions}."
+
+
+def methods(commands: list[str]) -> list[str]:
+    """What each script says of itself, once."""
+    scripts = dict.fromkeys(ROOT / "benchmarks" / command.split()[0] for command in commands)
+    return [ast.get_docstring(ast.parse(script.read_text(encoding="utf-8"))) for script in scripts]
 
 
 def section(command: str) -> str:
@@ -60,6 +69,6 @@ if __name__ == "__main__":
         parser.error(f"there is no benchmark {unknown[0]}; choose from {', '.join(COMMANDS)}")
     PAGES.mkdir(exist_ok=True)
     for name in names:
-        page = "\n\n".join([f"# {name}", machine(), *map(section, COMMANDS[name])])
+        page = "\n\n".join([f"# {name}", machine(), *methods(COMMANDS[name]), *map(section, COMMANDS[name])])
         (PAGES / f"{name}.md").write_text(page + "\n", encoding="utf-8")
         print(f"wrote {name}.md", flush=True)

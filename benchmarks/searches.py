@@ -4,6 +4,10 @@ Usage: python benchmarks/searches.py [--times K] [SOLVER...]
 
 Both go the way of `icsim.solve`, with its lower bound and its final checks. K multiplies the number of graphs.
 A pair of figures is NumPy's and then the kernels'.
+
+Seconds are processor time for a graph, with one BLAS thread, and the difference in length has its standard error. Most
+samples are small and the two searches take different paths, so single ratios are rough. The last column leaves out the
+number of steps that each happened to take.
 """
 
 import argparse

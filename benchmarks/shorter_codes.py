@@ -2,6 +2,9 @@
 
 Usage: python benchmarks/shorter_codes.py [WORDS...] [--block auto] [--field FIELD] [--fresh COUNT]
 It runs the families whose names contain some words, or else all.
+
+A family has ten graphs, in `random_instances.csv`. `Known` is the mean of the values that are stored with them, which
+are no published records.
 """
 
 import argparse

@@ -1,4 +1,16 @@
-"""The published loads of coded caching. docs/caching-and-wireless.md gives the formulas and their sources."""
+"""The published loads of coded caching, for uncoded caches.
+
+They were written from memory, and the tests derive each again. Of the sources, only these parts could be read:
+
+- Maddah-Ali and Niesen (2014, and arXiv:1301.5848): secondary sources give the coded delivery for central placement.
+- Yu, Maddah-Ali and Avestimehr (arXiv:1609.07817): the peak and average loads are exact, under both placements.
+  K. Zhang's programs for "From Uncoded Prefetching to Coded Prefetching" (2018) plot the central formula.
+- Ji, Caire and Molisch (arXiv:1304.5856): the setting.
+- Yapar, Wan, Schaefer and Caire (arXiv:1901.05921): the loads are exact where each bit is decoded from one sender.
+- Parrinello, Unsal and Elia (arXiv:1809.09422): the worst-case load is exact, for any profile.
+- Reddy and Karamchandani (arXiv:1909.01756): the ring, and an achievable load for any access.
+- Cheng, Wan, Liang, Zhang and Caire (arXiv:2012.04483): a scheme in which neighbouring caches do not overlap.
+"""
 
 import math
 from collections.abc import Callable, Sequence

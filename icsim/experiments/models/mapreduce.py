@@ -1,6 +1,7 @@
 """Coded MapReduce (Li, Maddah-Ali, Yu and Avestimehr, 2018): the nodes send each other intermediate values.
 
 Mapping a file gives one value for each function. A node that reduces a function needs its value of every file.
+The load is that of arXiv:1604.07086. A secondary source confirms its formula only for one reducer.
 """
 
 import math

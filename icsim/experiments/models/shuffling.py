@@ -1,4 +1,4 @@
-"""Coded data shuffling (Elmahdy and Mohajer, 2020): a master gives each worker the file that another one had.
+"""Coded data shuffling (Elmahdy and Mohajer, arXiv:1807.04255): each worker gets the file that another one had.
 
 A worker stores the file that it has worked on, and fills the rest of its storage with packets of the others.
 """

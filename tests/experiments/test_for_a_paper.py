@@ -107,6 +107,12 @@ def test_a_scheme_beyond_its_reach_is_marked(tmp_path):
     assert cells(exported(tmp_path, "t.md", study, table="wide"))[0] == ["n", "Cycle cover (upper bound)"]
 
 
+def test_a_search_that_stops_at_its_bound_is_not_marked_as_one(tmp_path):
+    study = {"graph": {"model": "directed", "n": [4, 5], "p": 1}, "solvers": ["ap"], "trials": 1}
+    assert set(icsim.run(study, jobs=1, results=tmp_path)["stop"]) == {"bound"}
+    assert cells(exported(tmp_path, "t.md", study, table="wide"))[0] == ["n", "APIndexCoding"]
+
+
 def test_the_wide_table_has_the_figures_names_and_the_best_code_in_bold(results):
     header, *rows = cells(exported(results, "wide.md", style="column"))
     legend = icsim.plot(STUDY, results=results, style="column").legends[0]

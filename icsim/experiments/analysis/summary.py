@@ -115,10 +115,7 @@ class Summary:
     def marks(self) -> dict[str, str]:
         """What follows each entry's name, by its label, unless all its trials are codes that are what they claim."""
         seen = self.good[["entry", "kind", "stop"]].drop_duplicates()
-        return {
-            entry.label: _mark(set(seen.loc[seen["entry"] == index, ["kind", "stop"]].to_numpy().flat))
-            for index, entry in enumerate(self.config.entries)
-        }
+        return {entry.label: _mark(seen[seen["entry"] == index]) for index, entry in enumerate(self.config.entries)}
 
     @property
     def is_empty(self) -> bool:
@@ -239,13 +236,13 @@ class Summary:
         return cell_csv(self.config, self.good, self.failed, plotted)
 
 
-def _mark(words: set[str]) -> str:
-    """From the kinds and the stops of an entry's trials."""
-    if UNVERIFIED in words:
+def _mark(trials: pd.DataFrame) -> str:
+    kinds, stops = set(trials["kind"]), set(trials["stop"])  # apart, since `bound` is a word of both
+    if UNVERIFIED in kinds:
         return " (unverified)"
-    if BOUND in words:
-        return " (bound, best found)" if LOWER_BOUND in words else " (bound)"
-    return " (upper bound)" if UPPER_BOUND in words else ""
+    if BOUND in kinds:
+        return " (bound, best found)" if LOWER_BOUND in stops else " (bound)"
+    return " (upper bound)" if UPPER_BOUND in stops else ""
 
 
 def _packets(point: Point) -> int:

@@ -50,7 +50,8 @@ def machine() -> str:
 def methods(commands: list[str]) -> list[str]:
     """What each script says of itself, once."""
     scripts = dict.fromkeys(ROOT / "benchmarks" / command.split()[0] for command in commands)
-    return [ast.get_docstring(ast.parse(script.read_text(encoding="utf-8"))) for script in scripts]
+    docstrings = (ast.get_docstring(ast.parse(script.read_text(encoding="utf-8"))) for script in scripts)
+    return [f"```text\n{docstring}\n```" for docstring in docstrings]
 
 
 def section(command: str) -> str:

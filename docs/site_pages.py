@@ -12,7 +12,7 @@ import icsim
 
 ROOT = Path(__file__).resolve().parent.parent
 _REFERENCE = "reference.md"
-_LISTING = "files.md"
+_LISTING = "listing.md"
 _TOPIC = re.compile(r"^\| (.+?) \| (\[.+) \|$", re.MULTILINE)
 _LOCAL_LINK = re.compile(r"\]\((?!\w+:)([^)#\s]+)")
 

@@ -10,6 +10,7 @@ import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
+from subprocess import DEVNULL
 
 import pandas as pd
 import psutil
@@ -26,7 +27,8 @@ LOOK_SECONDS = 0.1
 def peak_megabytes(results: Path) -> float:
     """Run the census, and watch the memory of all its processes together."""
     arguments = ["census", "--vertices", str(VERTICES), "--jobs", str(JOBS), "--results", str(results)]
-    census, peak = psutil.Popen([sys.executable, "-m", "icsim", *arguments], stderr=subprocess.DEVNULL), 0
+    census = psutil.Popen([sys.executable, "-m", "icsim", *arguments], stdout=DEVNULL, stderr=DEVNULL)
+    peak = 0
     while census.poll() is None:
         with suppress(psutil.NoSuchProcess):
             peak = max(peak, sum(one.memory_info().rss for one in [census, *census.children(recursive=True)]))

@@ -19,7 +19,6 @@ SHOWN_VERSIONS = ("icsim", "python", "numpy", "scipy", "numba")
 COMMANDS = {
     "searches": ["searches.py"],
     "kernels": ["kernels.py"],
-    "printed_times": ["printed_times.py"],
     "shorter_codes": ["shorter_codes.py"],
     "rates": ["shorter_codes.py --block auto"],
     "clique_covers": ["clique_covers.py 1"],
@@ -30,7 +29,8 @@ COMMANDS = {
     "census": ["census.py"],
     "regions": ["regions.py census", "regions.py sizes"],
     "packets": ["packets.py"],
-    "files": ["files.py", "large_files.py"],
+    "files": ["files.py"],
+    "large_files": ["large_files.py"],
     "costly_files": ["costly_files.py"],
     "senders": ["senders.py"],
     "metamorphic": ["metamorphic.py"],

@@ -8,6 +8,7 @@ import pytest
 from oracles import random_digraph, random_graph
 
 from icsim.bounds.mais import bound as bounds
+from icsim.bounds.mais.clients import acyclic_by_client
 from icsim.bounds.mais.exact import largest_acyclic
 from icsim.bounds.mais.restarts import restarted_acyclic
 from icsim.coding.acyclic import greedy_acyclic
@@ -67,3 +68,13 @@ def test_annealing_gives_an_acyclic_sequence_as_long_as_the_greedy_one(n):
     order = bounds.anneal_order(Problem(has), [0], Search(np.random.default_rng(0)))
     assert is_acyclic_sequence(has, order)
     assert len(order) >= len(plain_greedy(has))
+
+
+def test_many_clients_are_left_to_the_general_search():
+    def ring_with_a_twin(n):
+        has = np.roll(np.eye(n, dtype=bool), 1, axis=1)
+        has[0] = has[2]
+        return Problem(has)
+
+    assert acyclic_by_client(ring_with_a_twin(50))
+    assert not acyclic_by_client(ring_with_a_twin(1100))

@@ -6,6 +6,7 @@ from icsim.coding.bits import equal_rows, masks, row_counts, set_bits
 from icsim.coding.problem import Problem
 
 Array = np.ndarray
+_MOST_CLIENTS = 1000  # each step looks at all of them, so 10,000 would take most of a minute
 
 
 def mds_length(problem: Problem) -> int:
@@ -29,10 +30,10 @@ def acyclic_clients(has: Array, wants: Array) -> list[tuple[int, int]]:
 
 
 def acyclic_by_client(problem: Problem) -> list[int]:
-    """That set as a sequence of receivers. It is empty if no two share a cache."""
+    """That set as a sequence of receivers. It is empty if no two share a cache, or the clients are too many."""
     clients = equal_rows(problem.has)
     firsts = np.unique(clients, return_index=True)[1]
-    if len(firsts) == problem.m:
+    if len(firsts) == problem.m or len(firsts) > _MOST_CLIENTS:
         return []
     receiver_of = np.full((len(firsts), problem.n), -1, np.int32)
     receiver_of[clients, problem.wants] = np.arange(problem.m)

@@ -1,10 +1,8 @@
 """The interface of a field, and the linear algebra of matrices and subspaces that follows from it."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from enum import IntEnum
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,7 +32,7 @@ class Field(ABC):
 
     @classmethod
     @abstractmethod
-    def named(cls, name: str) -> Field | None:
+    def named(cls, name: str) -> Self | None:
         """Return the field of this family with the given name, or None."""
 
     @abstractmethod

@@ -1,12 +1,11 @@
 """Finite fields. Their elements are the integers below their order."""
 
-from __future__ import annotations
-
 import re
 import sys
 from abc import abstractmethod
 from functools import cache, cached_property
 from math import isqrt
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -39,12 +38,6 @@ CONWAY = {
     256: (2, (1, 0, 1, 1, 1, 0, 0, 0)),
 }
 LARGEST_ORDER = max(CONWAY)
-
-
-def _parse_order(name: str) -> int | None:
-    """Return the Q of a name like gfQ."""
-    match = re.fullmatch(r"gf([1-9][0-9]{0,8})", name)
-    return int(match[1]) if match else None
 
 
 class FiniteField(Field):
@@ -116,12 +109,10 @@ class PrimeField(FiniteField):
     names = f"gfQ for a prime Q up to {LARGEST_PRIME}, such as gf2 or gf3"
 
     @classmethod
-    def named(cls, name: str) -> PrimeField | None:
+    def named(cls, name: str) -> Self | None:
         """Return the field gfQ if Q is a supported prime, or else None."""
-        order = _parse_order(name)
-        if order is None or not 2 <= order <= LARGEST_PRIME:
-            return None
-        is_prime = all(order % factor for factor in range(2, isqrt(order) + 1))
+        order = int(name[2:]) if re.fullmatch(r"gf[1-9][0-9]{0,8}", name) else 0
+        is_prime = 2 <= order <= LARGEST_PRIME and all(order % factor for factor in range(2, isqrt(order) + 1))
         return cls(order, 1) if is_prime else None
 
     def elements(self, values: ArrayLike) -> Array:
@@ -178,10 +169,9 @@ class ExtensionField(FiniteField):
     names = f"gfQ for a prime power Q up to {LARGEST_ORDER}, such as gf4 or gf256"
 
     @classmethod
-    def named(cls, name: str) -> ExtensionField | None:
+    def named(cls, name: str) -> Self | None:
         """Return the field gfQ if Q is a supported prime power, or else None."""
-        order = _parse_order(name)
-        return cls(*CONWAY[order]) if order in CONWAY else None
+        return next((cls(*CONWAY[order]) for order in CONWAY if name == f"gf{order}"), None)
 
     def __init__(self, characteristic: int, modulus: tuple[int, ...]) -> None:
         super().__init__(characteristic, len(modulus))
@@ -199,7 +189,6 @@ class ExtensionField(FiniteField):
         self.products = np.zeros((self.order, self.order), np.int64)
         self.products[1:, 1:] = self.powers[(exponents[:, None] + exponents) % (self.order - 1)]
         self.inverses = (self.products == 1).argmax(axis=1).astype(np.uint8)  # and zero for zero
-        self._inverses = self.inverses.tolist()
 
     def elements(self, values: ArrayLike) -> Array:
         """Check the range of the values, and replace negative ones by additive inverses."""
@@ -229,7 +218,7 @@ class ExtensionField(FiniteField):
 
     def inverse(self, value: int) -> int:
         """Look up the multiplicative inverse."""
-        return self._inverses[value]
+        return self.inverses.item(value)
 
     def less_multiple(self, row: Row, factor: int, other: Row) -> Row:
         """Return `row - factor * other`."""
@@ -253,16 +242,14 @@ class ByteField(ExtensionField):
     names = "gf256 for bytes"
 
     @classmethod
-    def named(cls, name: str) -> ByteField | None:
+    def named(cls, name: str) -> "ByteField | None":
         """Return this field for the name gf256, or else None."""
         return byte_field() if name == f"gf{ORDER}" else None
 
     @cached_property
     def nibble_tables(self) -> Array:
-        """Return the multiplication table in the layout of the kernels."""
-        from icsim.fields.gf256_kernel import nibble_tables
-
-        return nibble_tables(self.products)
+        """Return each weight's products with the 16 low nibbles and then the 16 high nibbles, for the kernels."""
+        return np.ascontiguousarray(np.hstack([self.products[:, :16], self.products[:, ::16]]), np.uint8)
 
     def apply(self, matrix: Array, symbols: Array) -> Array:
         """Multiply symbols by a matrix, keeping the type `uint8`."""
@@ -302,7 +289,7 @@ class ByteField(ExtensionField):
         from icsim.fields.gf256_kernel import eliminate
 
         rows, pivots = _padded(matrix), np.empty(len(matrix), np.int64)
-        rank = eliminate(self.nibble_tables, self.inverses, rows, len(rows), matrix.shape[1], pivots, True)
+        rank = eliminate(self.nibble_tables, self.inverses, rows, matrix.shape[1], pivots, True)
         return rows[:rank, : matrix.shape[1]], pivots[:rank].tolist()
 
     def serves(self, encoder: Array, has: Array, wants: Array) -> bool:

@@ -2,7 +2,7 @@
 
 Multiplying by a fixed weight is linear over GF(2), so a byte's product is the XOR of the products of its two nibbles.
 Each is a look-up in a table of 16 bytes, which x86 does for a whole register with one byte shuffle. Other processors
-add up the products of the eight bits instead, in plain LLVM vectors.
+add up the products of the eight bits instead, in plain LLVM vectors. `tables` is `ByteField.nibble_tables`.
 """
 
 from typing import Any
@@ -15,6 +15,7 @@ from numba.extending import models, register_model
 from icsim.jit.decorators import kernel, lean_helper
 from icsim.jit.simd import call_llvm, intrinsic
 
+Array = np.ndarray
 STEP = 128  # bytes summed in registers at once
 _TILE = 32 * STEP  # bytes of each source that all rows use while they are in the processor's cache
 _NIBBLES = 16
@@ -22,11 +23,6 @@ _BYTE, _INDEX = ir.IntType(8), ir.IntType(32)
 _BYTES = ir.VectorType(_BYTE, STEP)
 # By processor feature, best first: LLVM's name for the byte shuffle, and the bytes that it takes.
 _SHUFFLES = {"+avx2": ("llvm.x86.avx2.pshuf.b", 32), "+ssse3": ("llvm.x86.ssse3.pshuf.b.128", 16)}
-
-
-def nibble_tables(products: np.ndarray) -> np.ndarray:
-    """Return each weight's products with the 16 low nibbles and then the 16 high nibbles."""
-    return np.ascontiguousarray(np.hstack([products[:, :_NIBBLES], products[:, ::_NIBBLES]]), np.uint8)
 
 
 class _BytesType(types.Type):
@@ -53,25 +49,6 @@ def _pointer(context: Any, builder: Any, array_type: Any, array: Any, offset: An
     return builder.bitcast(first, ir.VectorType(_BYTE, lanes).as_pointer())
 
 
-def _looked_up(builder: Any, table: Any, nibbles: Any, name: str, lanes: int) -> Any:
-    repeated = _pick(builder, table, table, [lane % _NIBBLES for lane in range(lanes)])
-    slices = [_pick(builder, nibbles, nibbles, [*range(at, at + lanes)]) for at in range(0, STEP, lanes)]
-    parts = [call_llvm(builder, name, part.type, [repeated, part]) for part in slices]
-    while len(parts) > 1:
-        both = [*range(2 * parts[0].type.count)]
-        parts = [_pick(builder, first, second, both) for first, second in zip(parts[::2], parts[1::2], strict=True)]
-    return parts[0]
-
-
-def _bit_by_bit(builder: Any, table: Any, nibbles: Any) -> Any:
-    total = _all(0)
-    for bit in (1, 2, 4, 8):
-        is_set = builder.icmp_unsigned("==", builder.and_(nibbles, _all(bit)), _all(bit))
-        product = _pick(builder, table, table, [bit] * STEP)
-        total = builder.xor(total, builder.and_(product, builder.sext(is_set, _BYTES)))
-    return total
-
-
 def _features(context: Any) -> list[str]:
     """Return the processor features that numba compiles for, or none if its undocumented call has changed."""
     try:
@@ -81,10 +58,26 @@ def _features(context: Any) -> list[str]:
 
 
 def _products(context: Any, builder: Any, table: Any, nibbles: Any) -> Any:
-    for feature, shuffle in _SHUFFLES.items():
+    """Look up each nibble in a table of products, with the processor's byte shuffle or else bit by bit."""
+    for feature, (name, lanes) in _SHUFFLES.items():
         if feature in _features(context):
-            return _looked_up(builder, table, nibbles, *shuffle)
-    return _bit_by_bit(builder, table, nibbles)
+            return _shuffled(builder, table, nibbles, name, lanes)
+    total = _all(0)
+    for bit in (1, 2, 4, 8):
+        is_set = builder.icmp_unsigned("==", builder.and_(nibbles, _all(bit)), _all(bit))
+        product = _pick(builder, table, table, [bit] * STEP)
+        total = builder.xor(total, builder.and_(product, builder.sext(is_set, _BYTES)))
+    return total
+
+
+def _shuffled(builder: Any, table: Any, nibbles: Any, name: str, lanes: int) -> Any:
+    repeated = _pick(builder, table, table, [lane % _NIBBLES for lane in range(lanes)])
+    slices = [_pick(builder, nibbles, nibbles, [*range(at, at + lanes)]) for at in range(0, STEP, lanes)]
+    parts = [call_llvm(builder, name, part.type, [repeated, part]) for part in slices]
+    while len(parts) > 1:
+        both = [*range(2 * parts[0].type.count)]
+        parts = [_pick(builder, first, second, both) for first, second in zip(parts[::2], parts[1::2], strict=True)]
+    return parts[0]
 
 
 @intrinsic
@@ -129,13 +122,7 @@ def _store(_: Any, total: Any, target: Any, offset: Any) -> Any:
 
 @kernel
 def multiply_rows(
-    tables: np.ndarray,
-    rows: np.ndarray,
-    bounds: np.ndarray,
-    columns: np.ndarray,
-    weights: np.ndarray,
-    sources: np.ndarray,
-    targets: np.ndarray,
+    tables: Array, rows: Array, bounds: Array, columns: Array, weights: Array, sources: Array, targets: Array
 ) -> None:
     """Set each targets[rows[i]] to the sum of weights[t] * sources[columns[t]], for bounds[i] <= t < bounds[i + 1].
 
@@ -160,7 +147,7 @@ def multiply_rows(
 
 
 @lean_helper
-def _add_multiple(tables: np.ndarray, rows: np.ndarray, target: int, weight: int, source: int, steps: range) -> None:
+def _add_multiple(tables: Array, rows: Array, target: int, weight: int, source: int, steps: range) -> None:
     width = rows.shape[1]
     for at in steps:
         total = _add_product(_load(rows, target * width + at), tables, weight, rows, source * width + at)
@@ -168,20 +155,12 @@ def _add_multiple(tables: np.ndarray, rows: np.ndarray, target: int, weight: int
 
 
 @kernel
-def eliminate(
-    tables: np.ndarray,
-    inverses: np.ndarray,
-    rows: np.ndarray,
-    height: int,
-    width: int,
-    pivots: np.ndarray,
-    upwards: bool,
-) -> int:
-    """Reduce `rows[:height, :width]` in place, fill `pivots`, and return the rank.
+def eliminate(tables: Array, inverses: Array, rows: Array, width: int, pivots: Array, upwards: bool) -> int:
+    """Reduce `rows[:, :width]` in place, fill `pivots`, and return the rank.
 
     The rows are C-contiguous bytes, in a whole number of steps. Unless `upwards`, it stops at an echelon form.
     """
-    rank = 0
+    rank, height = 0, len(rows)
     for column in range(width):
         chosen = rank
         while chosen < height and not rows[chosen, column]:
@@ -201,9 +180,7 @@ def eliminate(
 
 
 @kernel
-def all_decode(
-    tables: np.ndarray, inverses: np.ndarray, encoder: np.ndarray, has: np.ndarray, wants: np.ndarray
-) -> bool:
+def all_decode(tables: Array, inverses: Array, encoder: Array, has: Array, wants: Array) -> bool:
     """Check that, on the columns that each client lacks, the encoder spans the unit vectors of those it wants."""
     length, n = encoder.shape
     rows = np.zeros((length, -(-n // STEP) * STEP), np.uint8)
@@ -219,10 +196,10 @@ def all_decode(
         for row in range(length):
             for place in range(width):
                 rows[row, place] = encoder[row, lacked[place]]
-        rank = eliminate(tables, inverses, rows, length, width, pivots, False)
+        rank = eliminate(tables, inverses, rows, width, pivots, False)
         if rank == width:
             continue
-        eliminate(tables, inverses, rows, rank, width, pivots, True)
+        eliminate(tables, inverses, rows[:rank], width, pivots, True)
         for row in range(rank):
             if wants[client, lacked[pivots[row]]]:
                 missing -= not rows[row, pivots[row] + 1 : width].any()

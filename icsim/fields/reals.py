@@ -3,13 +3,11 @@
 An exact matrix is a float array of integers below 2^53, or an object array of ints and Fractions.
 """
 
-from __future__ import annotations
-
 import math
 import numbers
 from fractions import Fraction
 from functools import cache
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,7 +36,7 @@ class Reals(Field):
     order, characteristic = None, 0
 
     @classmethod
-    def named(cls, name: str) -> Reals | None:
+    def named(cls, name: str) -> Self | None:
         """Return this field for the name real, or else None."""
         return cls() if name == cls.name else None
 

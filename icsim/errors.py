@@ -45,9 +45,7 @@ class VerificationError(Exception):
 def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
     """Return the error for a name that is not valid, with the nearest valid one as a suggestion."""
     choices = list(valid)
-    nearest = difflib.get_close_matches(str(name).lower(), choices, n=1) or difflib.get_close_matches(
-        str(name), choices, n=1
-    )
+    nearest = [match for text in (str(name).lower(), str(name)) for match in difflib.get_close_matches(text, choices)]
     hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
     listed = ", ".join(choices[:20]) + (", ..." if len(choices) > 20 else "")
     remedy = f"Valid: {listed}." if choices else "None is accepted here."

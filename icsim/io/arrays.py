@@ -6,7 +6,7 @@ import re
 import struct
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,17 +14,25 @@ import numpy as np
 from icsim.errors import InputError
 from icsim.files import MAX_BYTES, check_length
 from icsim.io import EDGE_LAYOUTS, LIST_LAYOUTS
-from icsim.io.matrices import check_shape
 from icsim.io.source import Source, parsing
+from icsim.problem import check_size
 
 MAX_CELLS = 25_000_000  # up to the last cell of a sheet, for all of which calamine takes memory
+
+
+def _check_shape(shape: Sequence[int]) -> None:
+    """Refuse a matrix that is too large, before it is read."""
+    if len(shape) != 2:
+        raise InputError(f"the array has shape {tuple(shape)}; save a two-dimensional matrix")
+    check_size(shape[0], "receivers")
+    check_size(shape[1], "messages")
 
 
 def as_dense(array: Any) -> np.ndarray:
     """Return a dense or sparse matrix as an array."""
     if isinstance(array, np.ndarray):
         return array
-    check_shape(array.shape)
+    _check_shape(array.shape)
     with parsing("a sparse matrix"):
         if hasattr(array, "check_format"):  # indices out of range would crash the conversion
             array.check_format(full_check=True)
@@ -40,7 +48,7 @@ def _choose_matrix(source: Source, shapes: Mapping[str, tuple[int, ...]]) -> str
         raise InputError(f"the file holds {found}; save one matrix, or name the right one `{source.variable}`")
     shape = shapes[names[0]]
     if source.layout not in EDGE_LAYOUTS + LIST_LAYOUTS or len(shape) != 2 or math.prod(shape) > MAX_BYTES // 8:
-        check_shape(shape)
+        _check_shape(shape)
     return names[0]
 
 
@@ -64,12 +72,12 @@ def load_numpy(source: Source) -> Any:
             read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
             shapes[name], _, dtypes[name] = read_header(file)
             if math.prod(shapes[name]) * dtypes[name].itemsize > len(data) and dtypes[name].kind != "O":
-                check_shape((*shapes[name], 1, 1)[:2])
+                _check_shape((*shapes[name], 1, 1)[:2])
                 raise InputError("the array's header promises more entries than follow; is the file whole?")
         if {"format", "shape", "data"} <= members.keys():
             from scipy import sparse
 
-            check_shape(np.load(io.BytesIO(members["shape"]), allow_pickle=False).tolist())
+            _check_shape(np.load(io.BytesIO(members["shape"]), allow_pickle=False).tolist())
             return sparse.load_npz(io.BytesIO(source.data))
         if dtypes[name := _choose_matrix(source, shapes)].kind not in "biufc":
             raise InputError(f"the array holds {dtypes[name]}, and only numbers are read; use 0, 1, and NaN for *")
@@ -95,7 +103,7 @@ def load_matrix_market(source: Source) -> Any:
         raise InputError(
             f"expected the matrix's size, and a count of the {count - 1} entries that follow; is it whole?"
         )
-    check_shape((int(size[1]), int(size[2])))
+    _check_shape((int(size[1]), int(size[2])))
     if "general" not in kind and size[1] != size[2]:
         raise InputError("a symmetric matrix must be square; correct its size or its header")
     if is_sparse and not re.search(r"^[ \t]*+\S++[ \t]++\S++[ \t]++\S", body[size.end() :], re.MULTILINE):

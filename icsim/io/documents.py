@@ -180,17 +180,14 @@ def find_problem(source: Source, data: Any) -> Problem | Table:
     """Return the problem in a document's data, or the table that describes it."""
     if isinstance(data, dict) and data and "receivers" not in data:
         return _read_mapping(source, data)
-    if isinstance(data, list) and data and not any(isinstance(row, dict) for row in data):
+    kinds = set(map(type, data)) if isinstance(data, list) else set()
+    if kinds and dict not in kinds:
         rows = [row if isinstance(row, list) else cell_of(row).split() for row in data]
         if pair := next((row for row in rows if len(row) == 2 and _is_scalar(row[0]) and isinstance(row[1], list)), 0):
             raise InputError(f"{brief(pair)} pairs a name with a list; write a mapping, like {{a: [b, c]}}")
         rows = [row[:1] if row[1:] == [None] and not _is_entry(row[0]) else row for row in rows]  # a vertex alone
         return table_of([["{}" if isinstance(value, dict) else value for value in row] for row in rows], True)
-    if (
-        isinstance(data, list)
-        and data
-        and all(isinstance(row, dict) and not row.keys() & {"wants", "want"} for row in data)
-    ):
+    if kinds == {dict} and not any(row.keys() & {"wants", "want"} for row in data):
         header, values = list(ChainMap(*data[::-1])), [value for row in data for value in row.values()]
         are_entries = all(symbol(cell_of(v)) is not None if _names_ends(header) else _is_entry(v) for v in values)
         if len(header) == len(data) and are_entries:  # pandas: orient="records"
@@ -295,11 +292,12 @@ def _read_neighbours(source: Source, data: dict[Any, Any]) -> Problem:
 
 def _read_node_link(source: Source, data: dict[Any, Any]) -> Problem:
     """Read the nodes and links that networkx, d3 and Cytoscape write."""
+    is_cytoscape = "elements" in data
 
     def items(key: str) -> list[Any]:
         if not isinstance(listed := data.get(key) or [], list):
             raise InputError(f"{key}: expected a list, not {brief(listed)}")
-        return [item.get("data", item) if "elements" in data and isinstance(item, dict) else item for item in listed]
+        return [item.get("data", item) if is_cytoscape and isinstance(item, dict) else item for item in listed]
 
     nodes = items("nodes") or items("vertices")
     if not nodes and (counts := {"n", "num_nodes", "order"} & data.keys()):
@@ -319,9 +317,7 @@ def _read_node_link(source: Source, data: dict[Any, Any]) -> Problem:
     ends = {end for edge in edges for end in edge[:2]}
     if ends.isdisjoint(ids) and all(is_whole(end) and int(end) < len(ids) for end in ends):  # d3 links by position
         edges = [(ids[int(tail)], ids[int(head)], directed) for tail, head, directed in edges]
-    labels = [
-        cell_of(node.get("name") or "") if "elements" in data and isinstance(node, dict) else "" for node in nodes
-    ]
+    labels = [cell_of(node.get("name") or "") if is_cytoscape and isinstance(node, dict) else "" for node in nodes]
     return node_link_graph(source, list(zip(ids, labels, strict=True)), edges, stated)
 
 

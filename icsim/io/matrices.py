@@ -248,19 +248,8 @@ def _resolve_marks(symbols: np.ndarray) -> np.ndarray:
     return symbols
 
 
-def check_shape(shape: Sequence[int]) -> None:
-    """Refuse a matrix that is too large, before it is read."""
-    if len(shape) != 2:
-        raise InputError(f"the array has shape {tuple(shape)}; save a two-dimensional matrix")
-    check_size(shape[0], "receivers")
-    check_size(shape[1], "messages")
-
-
 def read_numbers(source: Source, values: np.ndarray, weighted: bool) -> Problem:
     """Read an array of 0, 1, and NaN for *. If it is `weighted`, any other number is a 1 too."""
-    check_shape(values.shape)
-    if values.dtype.kind not in "biufc":
-        raise InputError(f"the matrix holds {values.dtype}; save numbers: 0, 1, and NaN for *")
     nans = np.isnan(values)
     ones = (values != 0) & np.isfinite(values) if weighted else values == 1
     if not weighted and (wrong := ~(nans | ones | (values == 0))).any():

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from icsim.errors import InputError
-from icsim.files import as_path, check_writable
+from icsim.files import as_path, check_writable, is_standard_input
 
 CREATOR = "icsim"  # in the metadata of figures: the `Software` of a PNG, and the `Creator` of a PDF or an SVG
 
@@ -47,16 +47,14 @@ def check_outputs(
         inputs: The files that the command reads, including a config and the files that it names.
     """
     chosen = [as_path(path) for path in automatic]
-    sources: dict[object, Path] = {
-        identity: path for path in inputs if path and (identity := _identity(_input_file(path)))
-    }
+    sources: dict[object, Path] = {identity: path for path in inputs if path and (identity := _identity(path))}
     targets = set()
     for path in [*(as_path(path) for path in named if path), *chosen]:
         check_writable(path)
         if path.exists() and not path.is_file():  # writing to a terminal or a pipe replaces nothing
             continue
         remedy = "choose another folder for the output" if path in chosen else "choose another name"
-        if source := sources.get(_identity(path)):
+        if source := sources.get(_identity(path.absolute())):
             raise InputError(f"{path}: writing there would overwrite the input {source}; {remedy}")
         if _holds_results(path):
             raise InputError(f"{path}: icsim stores results in this file, which no output may replace; {remedy}")
@@ -86,15 +84,10 @@ def is_written_by_icsim(path: Path) -> bool:
     return False
 
 
-def _input_file(path: Path) -> Path:
-    """Return the file behind an input. Standard input may be redirected from one."""
-    return Path("/dev/stdin") if str(path) == "-" and not path.exists() else as_path(path)
-
-
 def _identity(path: Path) -> tuple[int, int] | None:
     """Return the device and inode of a file, which all links to it share, or None if it does not exist."""
-    try:
-        status = path.stat()
+    try:  # standard input may be redirected from a file
+        status = os.stat("/dev/stdin" if is_standard_input(path) else as_path(path))
     except (OSError, ValueError):  # the "path" may be a problem written out as text
         return None
     return status.st_dev, status.st_ino

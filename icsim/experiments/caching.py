@@ -170,6 +170,16 @@ class Caching(Strict):
             for others in combinations(range(first + 1, last + 1 - (size - 1) * gap), size - 1):
                 yield first, *(cache + place * gap for place, cache in enumerate(others, 1))
 
+    def formulas(self) -> dict[str, float]:
+        """Return the published loads for this kind of network, by their authors. A mixture of kinds has none."""
+        kinds = {
+            _device_loads: self.delivery == "devices",
+            _shared_loads: self.profile is not None,
+            _multi_access_loads: self.access > 1,
+        }
+        chosen = [loads for loads, applies in kinds.items() if applies] or [_server_loads]
+        return chosen[0](self) if len(chosen) == 1 else {}
+
 
 def caching(rng: np.random.Generator, **parameters: Any) -> Problem:
     """Draw the delivery problem for one placement and one demand."""
@@ -205,33 +215,13 @@ def caching(rng: np.random.Generator, **parameters: Any) -> Problem:
 # - Reddy and Karamchandani (arXiv:1909.01756): the ring, and an achievable load for any access.
 # - Cheng, Wan, Liang, Zhang and Caire (arXiv:2012.04483): a scheme in which neighbouring caches do not overlap.
 
-MADDAH_ALI_NIESEN = "Maddah-Ali and Niesen"
-YU_MADDAH_ALI_AVESTIMEHR = "Yu, Maddah-Ali and Avestimehr"
-JI_CAIRE_MOLISCH = "Ji, Caire and Molisch"
-YAPAR_WAN_SCHAEFER_CAIRE = "Yapar, Wan, Schaefer and Caire"
-PARRINELLO_UNSAL_ELIA = "Parrinello, \u00dcnsal and Elia"
-REDDY_KARAMCHANDANI = "Reddy and Karamchandani"
-CHENG_AND_OTHERS = "Cheng, Wan, Liang, Zhang and Caire"
-
-
-def caching_loads(parameters: dict[str, Any]) -> dict[str, float]:
-    """Return the published loads for this kind of network, by their authors. A mixture of kinds has none."""
-    model = Caching(**parameters)
-    kinds = {
-        _device_loads: model.delivery == "devices",
-        _shared_loads: model.profile is not None,
-        _multi_access_loads: model.access > 1,
-    }
-    chosen = [loads for loads, applies in kinds.items() if applies] or [_server_loads]
-    return chosen[0](model) if len(chosen) == 1 else {}
-
 
 def _server_loads(model: Caching) -> dict[str, float]:
     """Return the loads of one server. For random placement they are limits for many packets."""
     is_worst = model.demands == "worst"
     chances = {model.most_distinct: 1.0} if is_worst else _chances_of_distinct(model.users, model.files)
     optimal = sum(chance * _optimal_load(model, distinct) for distinct, chance in chances.items())
-    return {MADDAH_ALI_NIESEN: _first_load(model), YU_MADDAH_ALI_AVESTIMEHR: optimal}
+    return {"Maddah-Ali and Niesen": _first_load(model), "Yu, Maddah-Ali and Avestimehr": optimal}
 
 
 def _device_loads(model: Caching) -> dict[str, float]:
@@ -247,8 +237,8 @@ def _device_loads(model: Caching) -> dict[str, float]:
         return sum(chance * _independent_sums(users - 1, t - 1, count) for count, chance in chances.items() if chance)
 
     return {
-        JI_CAIRE_MOLISCH: _share_memory(model, lambda t: (users - t) / t),
-        YAPAR_WAN_SCHAEFER_CAIRE: _share_memory(model, one_shot),
+        "Ji, Caire and Molisch": _share_memory(model, lambda t: (users - t) / t),
+        "Yapar, Wan, Schaefer and Caire": _share_memory(model, one_shot),
     }
 
 
@@ -259,15 +249,15 @@ def _shared_loads(model: Caching) -> dict[str, float]:
     def load(t: int) -> float:
         return sum(users * math.comb(model.caches - rank, t) for rank, users in ranked) / math.comb(model.caches, t)
 
-    return {PARRINELLO_UNSAL_ELIA: _share_memory(model, load)} if model.placement == "central" else {}
+    return {"Parrinello, \u00dcnsal and Elia": _share_memory(model, load)} if model.placement == "central" else {}
 
 
 def _multi_access_loads(model: Caching) -> dict[str, float]:
     """Return the loads of two schemes when all demands differ. Neither is optimal in general."""
     users, access = model.users, model.access
     return {
-        REDDY_KARAMCHANDANI: _share_memory(model, lambda t: (users - t * access) ** 2 / users),
-        CHENG_AND_OTHERS: _share_memory(model, lambda t: (users - t * access) / (t + 1)),
+        "Reddy and Karamchandani": _share_memory(model, lambda t: (users - t * access) ** 2 / users),
+        "Cheng, Wan, Liang, Zhang and Caire": _share_memory(model, lambda t: (users - t * access) / (t + 1)),
     }
 
 
@@ -320,8 +310,6 @@ def _lower_envelope(corners: Sequence[float], place: float) -> float:
 # Coded data shuffling (Elmahdy and Mohajer, arXiv:1807.04255): each worker gets the file that another one had.
 # A worker stores the file that it has worked on, and fills the rest of its storage with packets of the others.
 
-ELMAHDY_MOHAJER = "Elmahdy and Mohajer"
-
 
 class Shuffling(Strict):
     """The parameters of data shuffling. There is a file for each worker, and `storage` is in files."""
@@ -347,6 +335,11 @@ class Shuffling(Strict):
         """Return the number of packets in a file: one for each set of other workers that may store it."""
         return math.comb(self.workers - 1, self.storage - 1)
 
+    def formulas(self) -> dict[str, float]:
+        """Return the optimal load, which depends on the shuffle only through its number of cycles."""
+        sums = math.comb(self.workers - 1, self.storage) - math.comb(self.cycles - 1, self.storage)
+        return {"Elmahdy and Mohajer": sums / self.packet_count}
+
 
 def shuffling(rng: np.random.Generator, **parameters: Any) -> Problem:
     """Draw the problem of one shuffle. Its cycles are the workers in a random order, cut at random places."""
@@ -366,18 +359,9 @@ def shuffling(rng: np.random.Generator, **parameters: Any) -> Problem:
     return delivery_problem(holdings(model.workers, groups), needed, "worker", names)
 
 
-def shuffling_loads(parameters: dict[str, Any]) -> dict[str, float]:
-    """Return the optimal load, which depends on the shuffle only through its number of cycles."""
-    model = Shuffling(**parameters)
-    sums = math.comb(model.workers - 1, model.storage) - math.comb(model.cycles - 1, model.storage)
-    return {ELMAHDY_MOHAJER: sums / model.packet_count}
-
-
 # Coded MapReduce (Li, Maddah-Ali, Yu and Avestimehr, 2018): the nodes send each other intermediate values.
 # Mapping a file gives one value for each function. A node that reduces a function needs its value of every file.
 # The load is that of arXiv:1604.07086. A secondary source confirms its formula only for one reducer.
-
-LI_MADDAH_ALI_YU_AVESTIMEHR = "Li, Maddah-Ali, Yu and Avestimehr"
 
 
 class MapReduce(Strict):
@@ -406,6 +390,13 @@ class MapReduce(Strict):
         """Return the number of intermediate values, which is files times functions."""
         return math.comb(self.nodes, self.mappers) * math.comb(self.nodes, self.reducers)
 
+    def formulas(self) -> dict[str, float]:
+        """Return the optimal load, a sum over the sizes of the sets of nodes that have a value or want it."""
+        nodes, r, s = self.nodes, self.mappers, self.reducers
+        sizes = range(max(r + 1, s), min(r + s, nodes) + 1)
+        sent = sum(k * math.comb(nodes, k) * math.comb(k - 2, r - 1) * math.comb(r, k - s) for k in sizes)
+        return {"Li, Maddah-Ali, Yu and Avestimehr": sent / (r * self.packet_count)}
+
 
 def mapreduce(rng: np.random.Generator, **parameters: Any) -> Problem:
     """Build the problem of the shuffle phase. Nothing in it is random."""
@@ -415,12 +406,3 @@ def mapreduce(rng: np.random.Generator, **parameters: Any) -> Problem:
     files, functions = maps.shape[1], reduces.shape[1]
     names = [f"value{function + 1}_{file + 1}" for function in range(functions) for file in range(files)]
     return delivery_problem(np.tile(maps, functions), reduces.repeat(files, axis=1), "node", names, RECEIVERS)
-
-
-def mapreduce_loads(parameters: dict[str, Any]) -> dict[str, float]:
-    """Return the optimal load, a sum over the sizes of the sets of nodes that have a value or want it."""
-    model = MapReduce(**parameters)
-    nodes, r, s = model.nodes, model.mappers, model.reducers
-    sizes = range(max(r + 1, s), min(r + s, nodes) + 1)
-    sent = sum(size * math.comb(nodes, size) * math.comb(size - 2, r - 1) * math.comb(r, size - s) for size in sizes)
-    return {LI_MADDAH_ALI_YU_AVESTIMEHR: sent / (r * model.packet_count)}

@@ -23,10 +23,12 @@ from icsim.solvers.plugins import Mismatch, Plugin
 
 FILES = "files"  # the model whose graphs are users' files
 
+_as_json = json.JSONEncoder(sort_keys=True).encode  # `json.dumps` would build an encoder for every call
+
 
 def digest(*parts: object) -> str:
     """Return a hash of plain data that is the same in every process and release."""
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+    return hashlib.sha256(_as_json(parts).encode()).hexdigest()
 
 
 def generator(*parts: object) -> np.random.Generator:
@@ -76,7 +78,7 @@ class Point:
     @cached_property
     def identity(self) -> str:
         """Return a text that distinguishes the point from the others of its config."""
-        return json.dumps(self.parameters, sort_keys=True)
+        return _as_json(self.parameters)
 
 
 @dataclass(frozen=True)
@@ -126,7 +128,7 @@ class Case:
     def sources(self) -> str:
         """Return the JSON record of the files that the case's plugins have used in this process, if it has any."""
         records = {role: plugin.sources() for role, plugin in self._tracked_plugins().items()}
-        return json.dumps(records, sort_keys=True) if records else ""
+        return _as_json(records) if records else ""
 
     def check_sources(self, stored: str) -> Mismatch | None:
         """Return the reason why a result with this record from `sources` cannot be reused, or None if it can."""
@@ -194,7 +196,7 @@ def format_row(case: Case, trial: int, measures: dict[str, Any], error: str | No
         "trial": trial,
         "solver": as_cell(solver.label),
         "method": solver.method,
-        "options": json.dumps(solver.options, sort_keys=True) if solver.options else None,
+        "options": _as_json(solver.options) if solver.options else None,
         "revision": solver.revision,
         "sources": case.sources(),
         "error": error and as_cell(error)[:_MAX_ERROR],
@@ -213,7 +215,7 @@ def as_lines(rows: Iterable[Mapping[str, Any]]) -> str:
 
 def _measure_text(name: str, value: Any) -> Any:
     if name == "metrics":
-        return json.dumps(value, sort_keys=True) if value else None
+        return _as_json(value) if value else None
     if name == "trace":
         kept = value[:: -(len(value) // _MAX_TRACE + 1)][::-1]  # thinned from the end, which holds the result
         return ";".join(f"{rank} {step} {seconds:.4g} {residual:.4g}" for rank, step, seconds, residual in kept)
@@ -232,7 +234,7 @@ def _parameter_columns(parameters: dict[str, Any]) -> dict[str, Any]:
             columns[name] = value
         if name not in columns or type(value) is not kind:
             others[name] = value
-    return columns | {"parameters": json.dumps(others, sort_keys=True) if others else None}
+    return columns | {"parameters": _as_json(others) if others else None}
 
 
 def case_of(row: Any) -> Case:

@@ -9,14 +9,14 @@ from functools import cached_property
 from itertools import product
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from pydantic import Field
 
 from icsim.errors import InputError, brief, unknown, whole_number
 from icsim.experiments.cases import FILES, TRIALS, Case, Point, SolverSpec, digest, swept_suffix
-from icsim.experiments.measures import Estimate, Plot, checked_plot, is_collection, stepped_estimate, swept_parameters
+from icsim.experiments.measures import Estimate, Plot, checked_plot, is_collection, stepped_estimate, value_counts
 from icsim.experiments.models import MODELS, Files, file_points
 from icsim.fields import find_field
 from icsim.files import MEGABYTE, about, as_path
@@ -64,13 +64,6 @@ class Count(Strict):
     precision: float | None = Field(default=None, gt=0, lt=1)
 
 
-class Shard(NamedTuple):
-    """One of `total` shares of a config's trials, counted from 1."""
-
-    number: int
-    total: int
-
-
 @dataclass(frozen=True)
 class Precision:
     """The rule to run from `least` to `most` trials, until the 95% interval is within `share` of the mean."""
@@ -115,7 +108,7 @@ class Config:
     file: Path | None = None  # None for a dict
     precision: Precision | None = None  # if set, it decides the number of trials
     trial_limits: tuple[int, int] = (LEAST_TRIALS, MOST_TRIALS)
-    shard: Shard | None = None  # if set, a run computes only this share of the trials
+    shard: tuple[int, int] | None = None  # K and N, if a run computes only the Kth of N shares of the trials
 
     @cached_property
     def cases(self) -> list[Case]:
@@ -125,7 +118,7 @@ class Config:
     @property
     def swept(self) -> list[str]:
         """Return the model's parameters that take more than one value."""
-        return swept_parameters(self.points)
+        return [name for name, count in value_counts(self.points).items() if count > 1 or self.points[0].file]
 
     @property
     def shows_totals(self) -> bool:
@@ -170,7 +163,7 @@ class Config:
             raise InputError(f"shard must be K/N with K from 1 to N, such as 3/8, not {brief(shard)}")
         if self.precision:
             raise InputError(f"{self.name}: a precision needs all trials in view, so it has no shards; give --trials")
-        return replace(self, shard=Shard(int(match[1]), int(match[2])))
+        return replace(self, shard=(int(match[1]), int(match[2])))
 
     def plotted(self, **changes: Any) -> "Config":
         """Return the config with other keys in its `plot` section."""

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from icsim.errors import InputError, brief, unknown
-from icsim.experiments.cases import FILES, Point, SolverSpec, digest, is_number
+from icsim.experiments.cases import FILES, MEASURES, Point, SolverSpec, digest, is_number
 from icsim.experiments.models import MODELS
 from icsim.schema import Strict, validated
 from icsim.solvers.registry import SOLVERS, study_settings
@@ -70,6 +70,12 @@ KINDS = {
 }
 WITHOUT_X = ("histogram", "convergence", "tradeoff")  # the kinds whose x axis is no parameter
 ESTIMATED = ("printed_seconds", "printed_seconds_per_iteration", "speedup")  # from a count and a timed sample of steps
+MEANS = (*(name for name in MEASURES if name != "breakdowns"), "gap", "optimal")  # that every summary's CSV has
+
+
+def column_of(measure: str) -> str:
+    """Return the name of a measure's column among a summary's rows."""
+    return measure if measure in KINDS or measure in MEANS else METRIC + measure.removeprefix(METRIC)
 
 
 def kind_of(name: str) -> Kind:
@@ -120,23 +126,18 @@ class Plot(Strict):
         return validated(Plot, self.model_dump(exclude_unset=True, exclude=set(dropped)) | changes, "plot")
 
 
-def _value_counts(points: list[Point]) -> dict[str, int]:
+def value_counts(points: list[Point]) -> dict[str, int]:
     """Count the values of each parameter. In a sweep over files, only the file counts as one."""
     names = ["file"] if points[0].model == FILES else points[0].parameters
     return {name: len({digest(point.parameters[name]) for point in points}) for name in names}
 
 
-def swept_parameters(points: list[Point]) -> list[str]:
-    """Return the names of the parameters that take more than one value."""
-    return [name for name, count in _value_counts(points).items() if count > 1 or points[0].model == FILES]
-
-
-def records_bound(solver: SolverSpec) -> bool:
+def _records_bound(solver: SolverSpec) -> bool:
     """Check whether a solver's rows have a lower bound."""
     return not solver.plugin and not study_settings(solver.method, solver.options).as_in_paper
 
 
-def chooses_block(solver: SolverSpec) -> bool:
+def _chooses_block(solver: SolverSpec) -> bool:
     """Check whether a solver is a baseline whose value may be a fraction, or whose MDS codes need a longer block."""
     if solver.plugin or not SOLVERS[solver.method].is_baseline or solver.method in ("minrank", "mais"):
         return False
@@ -150,7 +151,7 @@ def checked_plot(plot: Plot, points: list[Point], solvers: list[SolverSpec]) -> 
         kind = MODELS[points[0].model].quantity if points[0].model in MODELS else "length"
         if is_collection(points):
             kind = "totals"
-        elif kind == "length" and any("block" in one.options or chooses_block(one) for one in solvers):
+        elif kind == "length" and any("block" in one.options or _chooses_block(one) for one in solvers):
             kind = "rate"
     labels = [solver.label for solver in solvers]
     over = labels[0] if kind == "difference" and plot.over is None else plot.over
@@ -171,16 +172,15 @@ def checked_plot(plot: Plot, points: list[Point], solvers: list[SolverSpec]) -> 
 
 def _check_kind(kind: str, plot: Plot, points: list[Point], solvers: list[SolverSpec]) -> None:
     """Refuse a kind of plot for which the config's trials would have no data."""
-    model = MODELS.get(points[0].model)
+    loaded = [name for name, model in MODELS.items() if model.unit]
     # A plugin's metrics are known only once it has run, so any name may be one, unless it looks like a slip.
     is_metric = any(solver.plugin for solver in solvers) and not get_close_matches(kind, KINDS, cutoff=0.85)
     if kind not in KINDS and not (is_metric or kind.startswith(METRIC)):
         raise InputError(f"plot.kind: {unknown('value', kind, KINDS)}")
     if kind == "totals" and points[0].model != FILES:
         raise InputError("plot.kind: only the model `files` has totals; write `optimal` or `gap`")
-    if kind == "load" and not (model and model.packets):
-        loaded = ", ".join(f"`{name}`" for name, other in MODELS.items() if other.packets)
-        raise InputError(f"plot.kind: only the models {loaded} have a load; write `rate`")
+    if kind == "load" and points[0].model not in loaded:
+        raise InputError(f"plot.kind: only the models `{'`, `'.join(loaded)}` have a load; write `rate`")
     if kind == "convergence" and not any(solver.options.get("trace") for solver in solvers):
         raise InputError("plot.kind: `convergence` needs traces; give the iterative solvers `trace: true`")
     if kind == "success" and not ("rank" in points[0].parameters or any("rank" in one.options for one in solvers)):
@@ -189,7 +189,7 @@ def _check_kind(kind: str, plot: Plot, points: list[Point], solvers: list[Solver
         raise InputError("plot.epsilon_rank: it is drawn beside a `length` or a `rate`; remove this key")
     if plot.lower_bound and kind not in ("length", "rate", "epsilon_rank", "load", "degrees_of_freedom", "histogram"):
         raise InputError(f"plot.lower_bound: `kind: {kind}` has no place for the bound; remove this key")
-    if (plot.lower_bound or kind in ("gap", "optimal")) and not any(map(records_bound, solvers)):
+    if (plot.lower_bound or kind in ("gap", "optimal")) and not any(map(_records_bound, solvers)):
         key = "lower_bound" if plot.lower_bound else "kind"
         raise InputError(f"plot.{key}: only `best` and its parts record a bound; add one to `solvers`")
 
@@ -205,7 +205,7 @@ def _plot_axes(kind: str, plot: Plot, points: list[Point], solvers: list[SolverS
     options: dict[str, list[Any]] = {}
     for name, value in (item for solver in solvers for item in solver.swept.items()):
         options.setdefault(name, []).append(value)
-    axes = {f"graph.{name}" if name in options else name: count for name, count in _value_counts(points).items()}
+    axes = {f"graph.{name}" if name in options else name: count for name, count in value_counts(points).items()}
     axes |= {name: len(set(map(digest, values))) for name, values in options.items()}
     for key, given in (("x", plot.x), ("y", plot.y)):
         if given is not None and given not in axes:

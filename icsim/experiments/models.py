@@ -6,26 +6,15 @@ never change that; add another model instead.
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from icsim.errors import InputError, brief, unknown
-from icsim.experiments.caching import (
-    Caching,
-    MapReduce,
-    Shuffling,
-    caching,
-    caching_loads,
-    mapreduce,
-    mapreduce_loads,
-    shuffling,
-    shuffling_loads,
-)
+from icsim.experiments.caching import MAX_NODES, Caching, MapReduce, Shuffling, caching, mapreduce, shuffling
 from icsim.experiments.cases import FILES, Point, ProblemFile, digest
 from icsim.files import as_path
 from icsim.io import FORMAT_NAMES
@@ -71,8 +60,8 @@ def directed(rng: np.random.Generator, n: int, p: float) -> np.ndarray:
 
 def gnp(rng: np.random.Generator, n: int, p: float) -> np.ndarray:
     """Draw a graph in which any two receivers have each other's message with probability p."""
-    upper = np.triu(rng.random((n, n)) < p, 1)
-    return upper | upper.T
+    upper = (rng.random((n, n)) < p) & ~np.tri(n, dtype=bool)
+    return np.asarray(upper | upper.T)
 
 
 def colorable(rng: np.random.Generator, n: int, p: float, colors: int = 3) -> np.ndarray:
@@ -111,14 +100,13 @@ def planted(rng: np.random.Generator, n: int, rank: int, density: float = 0.45) 
     return (left @ right.T != 0) & ~np.eye(n, dtype=bool)
 
 
-_MAX_CLIENTS = 1000
 _MAX_EXPECTED = MAX_SIZE // 2  # losses to repair: a draw may have many more
 
 
 class Erasure(Strict):
     """The parameters of a broadcast with lost packets. With `streams: own`, each packet is for one client in turn."""
 
-    clients: int = Field(ge=1, le=_MAX_CLIENTS)
+    clients: int = Field(ge=1, le=MAX_NODES)
     packets: int = Field(ge=1, le=MAX_SIZE)
     loss: float = Field(gt=0, le=1)
     bursts: float = Field(default=1, ge=1)
@@ -156,12 +144,15 @@ def erasure(rng: np.random.Generator, **parameters: Any) -> Problem:
     return Problem(~lost[:, messages][clients], wants, receivers=clients.tolist(), messages=messages.tolist())
 
 
-class Wireless(Strict):
+class Wireless(_Size):
     """The parameters of a wireless network in the unit square, whose nodes know who hears whom but no channel gain."""
 
-    n: int = Field(ge=1, le=MAX_SIZE)
     range: float = Field(ge=0)
     link: float = Field(default=0.2, ge=0)
+
+    def formulas(self) -> dict[str, float]:
+        """Return the degrees of freedom when the pairs take turns."""
+        return {"time division": 1 / self.n}
 
 
 def wireless(rng: np.random.Generator, **parameters: Any) -> np.ndarray:
@@ -183,26 +174,14 @@ def positions(rng: np.random.Generator, n: int, link: float) -> tuple[np.ndarray
     return transmitters, receivers
 
 
-def _time_division(parameters: dict[str, Any]) -> dict[str, float]:
-    return {"time division": 1 / parameters["n"]}
-
-
-@dataclass(frozen=True)
-class Model:
+class Model(NamedTuple):
     """A family of graphs: how to draw one, its parameters, and its name in a figure."""
 
     draw: Callable[..., Any]
-    parameters: type[Strict]
+    parameters: type[Any]  # a `Strict` schema
     summary: str
-    quantity: str = "length"  # the usual kind of plot
-    formulas: Callable[[dict[str, Any]], dict[str, float]] | None = None  # known values of that quantity, by name
-    unit: str | None = None  # of the load, for a model that has one
-
-    @property
-    def packets(self) -> Callable[[dict[str, Any]], int] | None:
-        """Return the function that gives the number of messages in one unit of load, if the model has a load."""
-        schema: Any = self.parameters
-        return (lambda parameters: schema(**parameters).packet_count) if self.unit else None
+    quantity: str = "length"  # the usual kind of plot; for any other, the schema's `formulas` gives its known values
+    unit: str | None = None  # of a load, which has the schema's `packet_count` messages
 
 
 MODELS = {
@@ -211,10 +190,10 @@ MODELS = {
     "colorable": Model(colorable, _Colours, "graphs with a planted clique cover"),
     "regular": Model(regular, _Cache, "digraphs with caches of equal size"),
     "planted": Model(planted, _Planted, "digraphs with a planted real code"),
-    "caching": Model(caching, Caching, "coded caching problems", "load", caching_loads, "files"),
-    "shuffling": Model(shuffling, Shuffling, "data shuffling problems", "load", shuffling_loads, "files"),
-    "mapreduce": Model(mapreduce, MapReduce, "MapReduce problems", "load", mapreduce_loads, "share of all values"),
-    "wireless": Model(wireless, Wireless, "wireless networks in a square", "degrees_of_freedom", _time_division),
+    "caching": Model(caching, Caching, "coded caching problems", "load", "files"),
+    "shuffling": Model(shuffling, Shuffling, "data shuffling problems", "load", "files"),
+    "mapreduce": Model(mapreduce, MapReduce, "MapReduce problems", "load", "share of all values"),
+    "wireless": Model(wireless, Wireless, "wireless networks in a square", "degrees_of_freedom"),
     "erasure": Model(erasure, Erasure, "lost packets"),
 }
 

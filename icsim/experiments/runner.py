@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from dataclasses import replace
-from itertools import chain, groupby
+from itertools import chain, compress, groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ import pandas as pd
 from pydantic import Field
 
 from icsim.errors import InputError, on_interrupt
-from icsim.experiments.cases import FILES, HEADER, Case, Point, Task, case_of
+from icsim.experiments.cases import COLUMNS, FILES, Case, Point, Task, case_of
 from icsim.experiments.config import Config, Precision, check_solver
 from icsim.experiments.models import MODELS
 from icsim.experiments.results import DONE_COLUMNS, ResultsStore
@@ -130,8 +130,8 @@ def _run_missing(
             else:
                 remedy = f"to reuse them, give it `revision: {stale.plugin.revision}`"
                 warnings.warn(f"{stale}, so they are computed anew; {remedy}", stacklevel=4)
-        schedule = _Schedule(config, store.reusable_rows(config))
-        rounds = schedule.rounds()
+        new_rows: list[str] = []
+        rounds = _rounds(config, store.reusable_rows(config), new_rows)
         first = next(rounds, None)
         if first is None and not is_current(path):
             return  # a file of an earlier format is rewritten only to be added to
@@ -144,71 +144,60 @@ def _run_missing(
                         for rows in results:
                             check_interrupt()  # or a trial that the interruption broke would be stored as failed
                             append(rows)
-                            schedule.record(rows)
                             advance(rows.count("\n"))
+                            if config.precision:
+                                new_rows.append(rows)
     for stale in store.stale_plugins(config):
         if stale.has_changed and not config.shard:  # it changed during the run
             warnings.warn(f"{stale}, so some are left out; run them again", stacklevel=4)
 
 
-class _Schedule:
-    """The choice of trials to run: one round for a fixed number of trials, and several for a precision.
+def _rounds(config: Config, done: pd.DataFrame, new_rows: list[str]) -> Iterator[tuple[str, int, Iterator[Task]]]:
+    """Yield the title, the number of rows and the tasks of each round. A fixed number of trials takes one round.
 
-    Under a precision, a point is checked after fixed numbers of trials, and each check sees exactly the trials below
-    that number. So which trials run depends neither on the order in which they finish, nor on interruptions, nor on
-    what else is stored. All solvers of a point get the same trials, so that they can be compared in pairs.
+    Under a precision, the caller adds a round's rows to `new_rows` before it takes the next. A point is checked after
+    fixed numbers of trials, and each check sees exactly the trials below that number. So which trials run depends
+    neither on the order in which they finish, nor on interruptions, nor on what else is stored. All solvers of a point
+    get the same trials, so that they can be compared in pairs.
     """
+    rule, trials, solvers, start = config.precision, config.most_trials, len(config.solvers), 0
+    keys = pd.Index([case.key for case in config.cases])
+    # This has a row for each trial and a column for each case.
+    missing = np.arange(trials)[:, None] < [case.solver.max_trials or trials for case in config.cases]
+    if config.shard:  # graphs are dealt out point by point, so each shard gets its part of the slow ones
+        number, total = config.shard
+        graphs = np.arange(trials * len(config.points)).reshape(-1, trials).T
+        missing &= (graphs % total == number - 1).repeat(solvers, axis=1)
+    done = done[done["key"].isin(keys) & (done["trial"] < trials)].drop_duplicates(["key", "trial"], keep="last")
+    missing[done["trial"].to_numpy(np.int64), keys.get_indexer(done["key"])] = False
+    for end in rule.checkpoints() if rule else [trials]:
+        if count := int(missing[start:end].sum()):
+            yield config.name + f", up to trial {end:,}" * bool(rule), count, _tasks(config, missing[:end], start)
+        if new_rows:
+            added = pd.read_csv(io.StringIO("".join(new_rows)), names=COLUMNS, usecols=DONE_COLUMNS)
+            done = pd.concat([done, added], ignore_index=True) if len(done) else added
+            new_rows.clear()
+        if rule:
+            unsettled = _unsettled(rule, done[done["trial"] < end])
+            goes_on = [case.key in unsettled and case.solver.runs(end) for case in config.cases]
+            missing[end:] &= np.reshape(goes_on, (-1, solvers)).any(axis=1).repeat(solvers)
+        start = end
 
-    def __init__(self, config: Config, done: pd.DataFrame) -> None:
-        self._config, self._new_rows, trials = config, io.StringIO(), config.most_trials
-        self._keys = pd.Index([case.key for case in config.cases])
-        # These arrays have a row for each trial and a column for each case.
-        self._missing = np.arange(trials)[:, None] < [case.solver.max_trials or trials for case in config.cases]
-        self._results = np.full((*self._missing.shape, 3), np.nan) if config.precision else None
-        if shard := config.shard:  # graphs are dealt out point by point, so each shard gets its part of the slow ones
-            graphs = np.arange(trials * len(config.points)).reshape(-1, trials).T
-            self._missing &= (graphs % shard.total == shard.number - 1).repeat(len(config.solvers), axis=1)
-        self._mark_done(done[done["trial"] < trials])
 
-    def rounds(self) -> Iterator[tuple[str, int, Iterator[Task]]]:
-        """Yield the title, the number of rows and the tasks of each round. Record its rows before taking the next."""
-        config, rule, start = self._config, self._config.precision, 0
-        for end in rule.checkpoints() if rule else [config.trials]:
-            if count := int(self._missing[start:end].sum()):
-                yield config.name + f", up to trial {end:,}" * bool(rule), count, self._tasks(start, end)
-            if rule:
-                text, self._new_rows = self._new_rows.getvalue(), io.StringIO()
-                self._mark_done(pd.read_csv(io.StringIO(f"{HEADER}\n{text}"), usecols=DONE_COLUMNS))
-                is_settled = np.reshape(list(self._settled(rule, end)), (len(config.points), -1)).all(axis=1)
-                self._missing[end:, is_settled.repeat(len(config.solvers))] = False
-            start = end
+def _unsettled(rule: Precision, rows: pd.DataFrame) -> set[str]:
+    """Return the keys of the cases that need more trials. One that never finds a code must not keep a point running."""
+    rows = rows.dropna(subset=["length", "rate", "messages"], how="all").sort_values("trial")
+    found = rows["length"].fillna(rows["rate"])  # a bound has only a rate, and a failure or a miss counts as uncoded
+    lengths, blocks = found.fillna(rows["messages"]).to_numpy(float), rows["block"].fillna(1).to_numpy(float)
+    places, solved = rows.groupby("key", observed=True).indices, rows.loc[found > 0, "key"].unique()
+    return {key for key in solved if not rule.is_met_by(lengths[places[key]], blocks[places[key]])}
 
-    def record(self, lines: str) -> None:
-        """Keep new rows until the end of the round, if later rounds depend on them."""
-        if self._config.precision:
-            self._new_rows.write(lines)
 
-    def _mark_done(self, rows: pd.DataFrame) -> None:
-        column = self._keys.get_indexer(rows["key"])
-        rows, column = rows[column >= 0], column[column >= 0]
-        self._missing[trial := rows["trial"].to_numpy(np.int64), column] = False
-        if self._results is not None:  # a bound has only a rate, and a failure or a miss counts as uncoded
-            length = rows["length"].fillna(rows["rate"])
-            self._results[trial, column] = np.c_[length.fillna(rows["messages"]), rows["block"].fillna(1), length > 0]
-
-    def _settled(self, rule: Precision, end: int) -> Iterator[bool]:
-        """Yield whether each case may stop. One that never finds a code must not keep its point running."""
-        assert self._results is not None
-        for case, results in zip(self._config.cases, self._results[:end].swapaxes(0, 1), strict=True):
-            lengths, blocks, has_code = results[~np.isnan(results[:, 0])].T
-            yield not case.solver.runs(end) or not has_code.any() or rule.is_met_by(lengths, blocks)
-
-    def _tasks(self, start: int, end: int) -> Iterator[Task]:
-        """Go through all the points for each trial, so that a partial run already covers the sweep."""
-        for trial in (start + np.flatnonzero(self._missing[start:end].any(axis=1))).tolist():
-            cases = [self._config.cases[column] for column in np.flatnonzero(self._missing[trial]).tolist()]
-            for _, group in groupby(cases, lambda case: case.point):
-                yield Task(trial, tuple(group))
+def _tasks(config: Config, missing: np.ndarray, start: int) -> Iterator[Task]:
+    """Go through all the points for each trial, so that a partial run already covers the sweep."""
+    for trial in (start + np.flatnonzero(missing[start:].any(axis=1))).tolist():
+        for _, cases in groupby(compress(config.cases, missing[trial]), lambda case: case.point):
+            yield Task(trial, tuple(cases))
 
 
 def stored_trial(path: Path, line: int, config: Config | None) -> tuple[Case, Any]:

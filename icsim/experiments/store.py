@@ -47,19 +47,14 @@ from icsim.solvers.interface import BOUND, UNVERIFIED
 
 # Earlier formats
 
-_FIRST_COLUMNS = (
+_THIRD = tuple(name for name in COLUMNS if name not in ("epsilon_rank", "metrics", "trace", "sources"))
+_SECOND = tuple(name for name in _THIRD if name not in ("kind", "printed_seconds", "methods"))
+_FIRST = (
     *("format", "model", "n", "p", "c", "parameters", "seed", "trial", "solver", "method", "options", "revision"),
     *("length", "lower_bound", "iterations", "seconds", "residual", "largest_entry", "decoding_error"),
     *("certified", "error", "key", "status"),
 )
-_SECOND_COLUMNS = (
-    *("format", "model", "n", "p", "c", "parameters", "model_revision", "seed", "trial", "solver", "method", "options"),
-    *("revision", "messages", "field", "block", "length", "rate", "lower_bound", "rate_bound", "iterations"),
-    *("breakdowns", "seconds", "residual", "largest_entry", "decoding_error", "stop", "exact", "optimal"),
-    *("certified", "error", "key", "status"),
-)
-_THIRD_COLUMNS = tuple(name for name in COLUMNS if name not in ("epsilon_rank", "metrics", "trace", "sources"))
-COLUMNS_OF = {1: _FIRST_COLUMNS, 2: _SECOND_COLUMNS, 3: _THIRD_COLUMNS, FORMAT: COLUMNS}
+COLUMNS_OF = {1: _FIRST, 2: _SECOND, 3: _THIRD, FORMAT: COLUMNS}
 
 # These solvers' codes had whole coefficients, which the release that wrote format 1 checked in exact arithmetic.
 _ALWAYS_EXACT = ("uncoded", "greedy", "ldg", "tabu", "sat")
@@ -107,9 +102,10 @@ def read_trials(path: Path, repeats: bool = False) -> pd.DataFrame:
         try:
             with path.open("rb") as file:
                 version, size = _extent_of(file)
-                rows = _parse(file, size, COLUMNS_OF[version])
+                file.seek(0)
+                rows = _parse(file.read(size), COLUMNS_OF[version])  # another run may be appending beyond that size
         except (FileNotFoundError, NotADirectoryError):
-            return _parse(io.BytesIO(), 0, COLUMNS_OF[FORMAT])
+            return _parse(b"", COLUMNS)
         except OSError as error:
             raise InputError(f"cannot read it ({error.strerror}); check the path and its permissions") from None
         _refuse_newer(map(str, rows["format"].unique()))
@@ -183,28 +179,10 @@ def _refuse_newer(formats: Iterable[str]) -> None:
         raise InputError(f"it has format {newer[0]}, newer than this icsim's format {FORMAT}; upgrade icsim")
 
 
-class _Prefix(io.RawIOBase):
-    """The first bytes of a file, which another run may be appending to."""
-
-    def __init__(self, file: BinaryIO, size: int) -> None:
-        self._file, self._left = file, size
-        file.seek(0)
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        data = self._file.read(min(len(buffer), self._left))
-        buffer[: len(data)] = data
-        self._left -= len(data)
-        return len(data)
-
-
-def _parse(file: BinaryIO, end: int, columns: Sequence[str]) -> pd.DataFrame:
-    source = io.BufferedReader(_Prefix(file, end)) if end else io.BytesIO(HEADER.encode())
+def _parse(data: bytes, columns: Sequence[str]) -> pd.DataFrame:
     try:
         rows = pd.read_csv(
-            source,
+            io.BytesIO(data or HEADER.encode()),
             dtype={name: "float64" if name in NUMBERS else "category" for name in columns},
             encoding="utf-8-sig",
             keep_default_na=False,
@@ -212,9 +190,9 @@ def _parse(file: BinaryIO, end: int, columns: Sequence[str]) -> pd.DataFrame:
             skip_blank_lines=False,
         )
     except ValueError:
-        raise _first_fault(file, columns) from None
+        raise _first_fault(data, columns) from None
     if not isinstance(rows.index, pd.RangeIndex):  # pandas takes surplus fields in the first row for an index
-        raise _first_fault(file, columns)
+        raise _first_fault(data, columns)
     rows.index += 2
     for name in set(columns) - set(NUMBERS):  # some versions of pandas make numbers of categories
         rows[name] = rows[name].cat.rename_categories(str)
@@ -222,9 +200,8 @@ def _parse(file: BinaryIO, end: int, columns: Sequence[str]) -> pd.DataFrame:
     return rows[~blank].copy() if blank.any() else rows
 
 
-def _first_fault(file: BinaryIO, columns: Sequence[str]) -> InputError:
-    file.seek(0)
-    for number, line in enumerate(file, 1):
+def _first_fault(data: bytes, columns: Sequence[str]) -> InputError:
+    for number, line in enumerate(io.BytesIO(data), 1):
         try:
             fields = next(csv.reader([line.decode()], strict=True), [])
             if number > 1 and any(fields):
@@ -253,15 +230,12 @@ def _check(rows: pd.DataFrame, is_value: pd.Series) -> None:
     for name in ("length", "block"):
         _refuse(is_code & ~((rows[name] % 1 == 0) & (rows[name] >= 1)), f"the {name} is not a whole number")
     _refuse(ok & ~(rows["seconds"] >= 0), "its time is missing")
-    distinct = rows[list(IDENTITY)].drop_duplicates()
-    for line, *values in distinct.astype(object).itertuples(name=None):
-        row = dict(zip(IDENTITY, values, strict=True))
+    for line, row in rows[list(IDENTITY)].drop_duplicates().astype(object).to_dict("index").items():
         with suppress(ValueError, TypeError, OverflowError, RecursionError):
             if case_of(row).key == row["key"]:
                 continue
-        raise InputError(
-            f"line {line}: its parameters no longer match its key, as when a spreadsheet rounds them; {_RESTORE}"
-        )
+        cause = "its parameters no longer match its key, as when a spreadsheet rounds them"
+        raise InputError(f"line {line}: {cause}; {_RESTORE}")
 
 
 # Writing

@@ -21,18 +21,16 @@ import numpy as np
 import pandas as pd
 
 from icsim.errors import InputError, counted, unknown
-from icsim.experiments.cases import MEASURES, Case, Point, SolverSpec, is_number
+from icsim.experiments.cases import MEASURES, MISS, NO, OK, YES, Case, Point, SolverSpec, is_number
 from icsim.experiments.config import Config
-from icsim.experiments.measures import KINDS, METRIC, Estimate, estimate, kind_of, stepped_estimate
+from icsim.experiments.measures import KINDS, METRIC, Estimate, column_of, estimate, kind_of, stepped_estimate
 from icsim.experiments.models import MODELS
-from icsim.experiments.store import MISS, NO, OK, YES
 from icsim.experiments.trial import LARGEST_MESSAGE
 from icsim.solvers.interface import BOUND, CODE, UNVERIFIED
 from icsim.solvers.schemes import LOWER_BOUND, UPPER_BOUND
 
 # The ways in which a trial can end without a code: the column that flags each, and its name in tables and legends.
 WITHOUT_CODE = {"failed": "failed", "uncertified": "not certified", "missed": "missed"}
-MEANS = (*(name for name in MEASURES if name != "breakdowns"), "gap", "optimal")
 _RATIOS = {
     "seconds_per_iteration": ("seconds", "iterations"),
     "printed_seconds_per_iteration": ("printed_seconds", "iterations"),
@@ -223,9 +221,9 @@ class Summary:
     def formulas(self, point: Point) -> dict[str, float]:
         """Return the model's known values of the plotted quantity, by name."""
         model = MODELS.get(point.model)
-        if model is None or model.formulas is None or model.quantity != self.config.plot.kind:
+        if model is None or model.quantity == "length" or model.quantity != self.config.plot.kind:
             return {}
-        return model.formulas(point.parameters)
+        return dict(model.parameters(**point.parameters).formulas())
 
     @cached_property
     def formula_names(self) -> list[str]:
@@ -274,11 +272,6 @@ def _linearized_ratio(numerators: np.ndarray, denominators: np.ndarray) -> np.nd
         return np.full(len(known), np.nan)
     ratio = numerators[known].sum() / denominators[known].sum()
     return ratio + (numerators - ratio * denominators) / denominators[known].mean()
-
-
-def column_of(measure: str) -> str:
-    """Return the name of a measure's column among a summary's rows."""
-    return measure if measure in KINDS or measure in MEANS else METRIC + measure.removeprefix(METRIC)
 
 
 def _config_rows(config: Config, stored: pd.DataFrame) -> pd.DataFrame:
@@ -363,13 +356,14 @@ def _with_derived_measures(config: Config, rows: pd.DataFrame) -> pd.DataFrame:
     difference = rows["rate"] - rival["rate"]
     is_contest = rows["competes"] & rival["competes"].eq(True) & (rows["solver"] != rival["solver"])
     model = MODELS.get(config.points[0].model)
-    packets = np.array([model.packets(one.parameters) if model and model.packets else 1 for one in config.points])
+    counts = [model.parameters(**one.parameters).packet_count if model and model.unit else 1 for one in config.points]
+    packets = np.array(counts)[rows["point"]]
     return rows.assign(
         baseline=baseline["rate"],
         difference=difference,
         contest=difference.where(is_contest),  # only a code wins or loses
-        packets=packets[rows["point"]],
-        load=rows["rate"] / packets[rows["point"]],
+        packets=packets,
+        load=rows["rate"] / packets,
         degrees_of_freedom=1 / rows["rate"],
         best_rate_bound=rate_bound,
         length_bound=length_bound,

@@ -11,20 +11,9 @@ import pandas as pd
 
 from icsim.experiments.cases import Case, Point, SolverSpec, value_text
 from icsim.experiments.config import Config
-from icsim.experiments.measures import ESTIMATED, KINDS, MATH, METRIC, Estimate, estimate, kind_of
+from icsim.experiments.measures import ESTIMATED, KINDS, MATH, MEANS, METRIC, Estimate, column_of, estimate, kind_of
 from icsim.experiments.models import MODELS
-from icsim.experiments.summary import (
-    MEANS,
-    OPTIMAL,
-    OUTCOMES,
-    WITHOUT_CODE,
-    Sample,
-    Summary,
-    Totals,
-    baseline_of,
-    column_of,
-    rival_of,
-)
+from icsim.experiments.summary import OPTIMAL, OUTCOMES, WITHOUT_CODE, Sample, Summary, Totals, baseline_of, rival_of
 from icsim.io import MARKDOWN, as_cell
 from icsim.solvers.interface import CODE
 from icsim.solvers.registry import SOLVERS

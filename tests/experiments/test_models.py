@@ -13,7 +13,7 @@ from icsim.experiments.config import load_config
 from icsim.experiments.models import positions, wireless
 from icsim.experiments.results import ResultsStore
 
-FIRST, OPTIMAL = caching.MADDAH_ALI_NIESEN, caching.YU_MADDAH_ALI_AVESTIMEHR
+FIRST, OPTIMAL = "Maddah-Ali and Niesen", "Yu, Maddah-Ali and Avestimehr"
 
 
 def delivery_by_subsets(problem, packets):
@@ -40,7 +40,10 @@ def test_the_central_formulas_count_the_sums_that_their_schemes_send(users, file
             caching.Caching(**parameters).packet_count,
         )
         sent, independent = delivery_by_subsets(problem, packets)
-        known, uncoded = caching.caching_loads(parameters), min(users, files) * (1 - parameters["memory"] / files)
+        known, uncoded = (
+            caching.Caching(**parameters).formulas(),
+            min(users, files) * (1 - parameters["memory"] / files),
+        )
         assert problem.m == pytest.approx(users * packets * (1 - parameters["memory"] / files))
         assert known[OPTIMAL] == pytest.approx(independent)
         assert independent - 1e-9 <= known[FIRST] <= min(sent, uncoded) + 1e-9
@@ -50,7 +53,7 @@ def test_the_central_formulas_count_the_sums_that_their_schemes_send(users, file
 
 def test_the_first_formula_takes_the_lower_envelope():
     # Four users, two files: the corners are 2, 3/2, 2/3, 1/4 and 0, and the chord from 2 to 2/3 passes under 3/2.
-    assert caching.caching_loads({"users": 4, "files": 2, "memory": 0.5})[FIRST] == pytest.approx(4 / 3)
+    assert caching.Caching(users=4, files=2, memory=0.5).formulas()[FIRST] == pytest.approx(4 / 3)
 
 
 def test_the_formula_for_random_demands_is_the_mean_over_all_demands():
@@ -61,7 +64,7 @@ def test_the_formula_for_random_demands_is_the_mean_over_all_demands():
     parameters, loads = {"users": 4, "files": 3, "memory": 0.75, "demands": "random"}, []
     for demand in product(range(3), repeat=4):  # noqa: B007
         loads.append(delivery_by_subsets(caching.caching(Demands(), **parameters), 4)[1])
-    assert caching.caching_loads(parameters)[OPTIMAL] == pytest.approx(np.mean(loads))
+    assert caching.Caching(**parameters).formulas()[OPTIMAL] == pytest.approx(np.mean(loads))
 
 
 @pytest.mark.parametrize(("users", "files"), [(3, 3), (4, 2), (4, 1)])
@@ -72,13 +75,15 @@ def test_the_formulas_for_random_placement_count_the_sums_when_chance_is_perfect
 
     parameters = {"users": users, "files": files, "memory": files / 3, "placement": "random", "packets": 3**users}
     sent, independent = delivery_by_subsets(caching.caching(Even(), **parameters), 3**users)
-    assert caching.caching_loads(parameters) == pytest.approx({FIRST: min(sent, files * 2 / 3), OPTIMAL: independent})
+    assert caching.Caching(**parameters).formulas() == pytest.approx(
+        {FIRST: min(sent, files * 2 / 3), OPTIMAL: independent}
+    )
 
 
 @pytest.mark.parametrize(("users", "files"), [(3, 3), (4, 2)])
 def test_random_placement_approaches_the_optimal_load_with_many_packets(users, files):
     parameters = {"users": users, "files": files, "memory": files / 2, "placement": "random", "packets": 800}
-    problem, known = caching.caching(np.random.default_rng(0), **parameters), caching.caching_loads(parameters)
+    problem, known = caching.caching(np.random.default_rng(0), **parameters), caching.Caching(**parameters).formulas()
     assert [problem.receivers.count(user) for user in set(problem.receivers)] == [400] * users
     # Serve one user of each file in turn, and give each the caches of those before: no code is shorter.
     known_packets, acyclic = np.zeros(problem.n, bool), 0

@@ -13,7 +13,6 @@ import pytest
 from oracles import rank
 
 import icsim
-from icsim.experiments import caching as loads
 from icsim.experiments.config import load_config
 from icsim.experiments.models import MODELS
 from icsim.experiments.results import ResultsStore
@@ -24,7 +23,8 @@ def draw(model, rng=None, **parameters):
     """A problem, the messages in a unit of load, and the known loads."""
     model = MODELS[model]
     problem = model.draw(rng or np.random.default_rng(0), **parameters)
-    return problem, model.packets(parameters), model.formulas(parameters)
+    checked = model.parameters(**parameters)
+    return problem, checked.packet_count, checked.formulas()
 
 
 def node_of(name):
@@ -66,8 +66,8 @@ def test_the_loads_of_devices_count_their_sums(users, files):
             "caching", users=users, files=files, memory=t * files / users, delivery="devices"
         )
         sent, independent = deliver_by_devices(problem, t)
-        assert known[loads.JI_CAIRE_MOLISCH] == pytest.approx(sent / t / packets) == (users - t) / t
-        assert known[loads.YAPAR_WAN_SCHAEFER_CAIRE] == pytest.approx(independent / t / packets)
+        assert known["Ji, Caire and Molisch"] == pytest.approx(sent / t / packets) == (users - t) / t
+        assert known["Yapar, Wan, Schaefer and Caire"] == pytest.approx(independent / t / packets)
 
 
 def test_the_load_of_devices_for_random_demands_is_the_mean_over_all_demands():
@@ -79,7 +79,7 @@ def test_the_load_of_devices_for_random_demands_is_the_mean_over_all_demands():
     for demand in product(range(2), repeat=4):  # noqa: B007
         problem, packets, known = draw("caching", Demands(), **parameters)
         ranks.append(deliver_by_devices(problem, 2)[1])
-    assert known[loads.YAPAR_WAN_SCHAEFER_CAIRE] == pytest.approx(np.mean(ranks) / 2 / packets)
+    assert known["Yapar, Wan, Schaefer and Caire"] == pytest.approx(np.mean(ranks) / 2 / packets)
 
 
 @pytest.mark.parametrize("profile", [[2, 2, 2], [1, 4, 2], [3, 1, 1, 2], [5, 1]])
@@ -96,7 +96,7 @@ def test_the_load_of_shared_caches_is_that_of_a_scheme_and_of_an_acyclic_set(pro
             acyclic += [row] * all(place_of[holder] > place_of[user] for holder in holders)
         assert nx.is_directed_acyclic_graph(nx.DiGraph(problem.has[acyclic][:, problem.wants[acyclic]]))
         assert decoded_rank(problem, sums.values()) == len(acyclic)
-        assert known == {loads.PARRINELLO_UNSAL_ELIA: pytest.approx(len(acyclic) / packets)}
+        assert known == {"Parrinello, \u00dcnsal and Elia": pytest.approx(len(acyclic) / packets)}
 
 
 @pytest.mark.parametrize(("users", "access", "t"), [(4, 2, 1), (6, 2, 2), (7, 2, 2), (7, 2, 3), (8, 3, 2), (5, 3, 0)])
@@ -106,7 +106,7 @@ def test_the_loads_on_a_ring_count_an_mds_code_and_a_cover_by_cliques(users, acc
     spaced = {frozenset().union(*chosen) for chosen in combinations(runs, t)}
     row_of = {(user, holders): row for row, (user, _, holders) in enumerate(demands_of(problem))}
     assert {holders for _, holders in row_of} == {holders for holders in spaced if len(holders) == t * access}
-    assert known[loads.REDDY_KARAMCHANDANI] == pytest.approx((~problem.has).sum(axis=1).max() / packets)
+    assert known["Reddy and Karamchandani"] == pytest.approx((~problem.has).sum(axis=1).max() / packets)
 
     # Maddah-Ali and Niesen's sums on a shorter line, with each holder stretched to a run, in every rotation.
     gap, uses, cliques = access - 1, Counter(), 0
@@ -120,7 +120,7 @@ def test_the_loads_on_a_ring_count_an_mds_code_and_a_cover_by_cliques(users, acc
         uses.update(rows)
         cliques += 1
     (block,) = {uses[row] for row in range(problem.m)}
-    assert known[loads.CHENG_AND_OTHERS] == pytest.approx(cliques / block / packets)
+    assert known["Cheng, Wan, Liang, Zhang and Caire"] == pytest.approx(cliques / block / packets)
 
 
 def test_a_memory_between_two_corners_is_shared_between_them():
@@ -197,7 +197,7 @@ def test_a_sweep_across_kinds_of_network_shows_each_formula_where_it_applies(tmp
     graph = {"model": "caching", "users": 4, "files": 4, "memory": 1, "access": [1, 2], "profile": [None, [2, 0, 1, 1]]}
     config = {"graph": graph, "solvers": ["greedy"], "trials": 1, "plot": {"x": "access"}}
     assert len(icsim.run(config, jobs=1, results=tmp_path)) == 4
-    names = {loads.MADDAH_ALI_NIESEN, loads.REDDY_KARAMCHANDANI, loads.PARRINELLO_UNSAL_ELIA}
+    names = {"Maddah-Ali and Niesen", "Reddy and Karamchandani", "Parrinello, \u00dcnsal and Elia"}
     legend = icsim.plot(config, results=tmp_path).legends[0]
     assert names < {text.get_text() for text in legend.get_texts()}
     assert names < set(tables_of(ResultsStore(tmp_path).summary(load_config(config)), lambda cell: None)[0].header)

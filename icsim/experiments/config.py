@@ -22,8 +22,9 @@ from icsim.fields import find_field
 from icsim.files import MEGABYTE, about, as_path
 from icsim.io.documents import MAX_DEPTH, check_meant_for, parse_document, read_document
 from icsim.schema import Strict, as_whole, validated
+from icsim.solvers.dependencies import ABSOLUTE_PATH
 from icsim.solvers.evaluation import plugin_arguments, plugin_field
-from icsim.solvers.plugins import ABSOLUTE_PATH, Plugin, check_call, find, is_plugin
+from icsim.solvers.plugins import Plugin, check_call, find, is_plugin
 from icsim.solvers.registry import revision_of_rows, study_settings
 
 Source = str | PathLike[str] | Mapping[str, Any]

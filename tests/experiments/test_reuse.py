@@ -285,6 +285,19 @@ def test_a_callable_s_arguments_attributes_and_closures_count(make):
     assert len(stored_rows(TRIALS)) == 4
 
 
+def test_the_setter_of_a_property_counts():
+    source = (
+        "class Box:\n"
+        "    value = property(lambda self: self.kept, lambda self, _: setattr(self, 'kept', {}))\n"
+        "def solve(*_):\n"
+        "    box = Box()\n"
+        "    box.value = 0\n"
+        "    return box.value"
+    )
+    with warnings.catch_warnings(action="ignore"):
+        assert [rates(cell(source.format(value))) for value in (3, 4)] == [[3, 3], [4, 4]]
+
+
 @pytest.mark.parametrize("kind", ["dict", "functools"])
 def test_a_file_that_a_callable_has_cached_still_counts(write, kind):
     def fresh_solver():

@@ -33,7 +33,7 @@ _ACYCLIC_STARTS = 10
 _WORK = 2e6
 # A prime, a generator of its nonzero residues, and an integer matrix of the same order, which is a complex root of one.
 _ROOTS_OF_UNITY = [(7, 3, np.array([[0, -1], [1, 1]])), (5, 2, np.array([[0, -1], [1, 0]]))]
-ROOTS_WIDTH = 2
+_ROOTS_WIDTH = 2
 
 
 class Points:
@@ -193,11 +193,11 @@ def find_by_null_space(best: Incumbent, search: Search) -> list[Piece] | None:
     """Return a code over a finite field that meets the lower bound, if that is an acyclic set."""
     for field in prime_first(search.arithmetic):
         if found := find_null_space(best.problem, field, search):
-            return [systematic_piece(best.problem, found[0], field.negative(found[1]))]
+            return [_systematic_piece(best.problem, found[0], field.negative(found[1]))]
     return None
 
 
-def systematic_piece(problem: Problem, sent: Array, parities: Array, width: int = 1) -> Piece:
+def _systematic_piece(problem: Problem, sent: Array, parities: Array, width: int = 1) -> Piece:
     """Return the code that sends each of `sent` plus a combination of the other messages."""
     is_sent = np.isin(np.arange(problem.n), sent).repeat(width)
     encoder = np.zeros((len(parities), len(is_sent)), parities.dtype)
@@ -271,25 +271,8 @@ def roots_of_unity_piece(problem: Problem, search: Search) -> Piece | None:
         (sent, vectors), images = found, np.zeros((prime, *root.shape))
         for exponent in range(prime - 1):
             images[pow(generator, exponent, prime)] = np.linalg.matrix_power(root, exponent)
-        parities = images[_normalise(vectors, field)].swapaxes(1, 2).reshape(len(sent) * ROOTS_WIDTH, -1)
-        piece = systematic_piece(problem, sent, -parities, ROOTS_WIDTH)
+        parities = images[vectors].swapaxes(1, 2).reshape(len(sent) * _ROOTS_WIDTH, -1)
+        piece = _systematic_piece(problem, sent, -parities, _ROOTS_WIDTH)
         if can_decode(search.arithmetic, piece.encoder, piece.has(problem), piece.wants(problem)).all():
             return piece
     return None
-
-
-def _normalise(matrix: Array, field: FiniteField) -> Array:
-    """Rescale rows and columns so that the nonzero entries along a spanning forest are one."""
-    matrix = matrix.copy()
-    row_is_set, column_is_set = np.zeros(len(matrix), bool), np.zeros(matrix.shape[1], bool)
-    while not (row_is_set.all() and column_is_set.all()):
-        links = np.argwhere((matrix != 0) & (row_is_set[:, None] != column_is_set))
-        if not links.size:
-            unset = column_is_set if row_is_set.all() else row_is_set
-            unset[unset.argmin()] = True
-            continue
-        row, column = links[0]
-        line = matrix[:, column] if row_is_set[row] else matrix[row]
-        line[:] = field.multiply(line, field.inverse(int(matrix[row, column])))
-        row_is_set[row] = column_is_set[column] = True
-    return matrix

@@ -13,14 +13,15 @@ from icsim.coding.code import Code
 from icsim.coding.pieces import Piece, Sparse, from_entries, piece_for
 from icsim.coding.verification import can_decode, find_decoder
 from icsim.fields import Field, find_field
-from icsim.graphs import classes
+from icsim.graphs import classes, equal_rows
 from icsim.problem import Problem, greedy_acyclic, ones, restrict
-from icsim.search import Budget
+from icsim.search import Budget, Clock
 
+Array = np.ndarray
 _MAX_DENSE_COVER = 1000  # receivers, up to which two matrices are quicker to make than many pieces
 
 
-def lift(problem: Problem, receivers: np.ndarray, pieces: Iterable[Piece]) -> list[Piece]:
+def lift(problem: Problem, receivers: Array, pieces: Iterable[Piece]) -> list[Piece]:
     """Convert pieces for `restrict(problem, receivers)` to pieces for the problem."""
     messages = np.unique(problem.wants[receivers])
     return [replace(piece, receivers=receivers[piece.receivers], messages=messages[piece.messages]) for piece in pieces]
@@ -47,26 +48,26 @@ def _elements(matrix: Any, field: Field) -> Any:
     return matrix.holding(field.elements(matrix.values)) if isinstance(matrix, Sparse) else field.elements(matrix)
 
 
-def clique_piece(problem: Problem, receivers: np.ndarray) -> Piece:
+def clique_piece(problem: Problem, receivers: Array) -> Piece:
     """Return the piece that sends the sum of the messages that a clique of receivers wants."""
     messages = len(set(problem.wants[receivers].tolist()))
     return piece_for(problem, receivers, np.ones((1, messages)), np.ones((len(receivers), 1)))
 
 
-def cover_pieces(problem: Problem, colours: np.ndarray) -> list[Piece]:
+def cover_pieces(problem: Problem, colours: Array) -> list[Piece]:
     """Return the pieces of a clique cover, given a colour for each receiver."""
     return [clique_piece(problem, clique) for clique in classes(colours)]
 
 
-def cover_code(problem: Problem, colours: np.ndarray, field: str) -> Code:
+def cover_code(problem: Problem, colours: Array, field: str) -> Code:
     """Return the code of a clique cover whose colours are 0, 1, 2 and so on."""
     if problem.m > _MAX_DENSE_COVER:
         return assemble(problem, cover_pieces(problem, colours), field)
-    length, dtype = colours.max() + 1, find_field(field).dtype
-    encoder: np.ndarray = np.zeros((length, problem.n), dtype)
-    decoder: np.ndarray = np.zeros((problem.m, length), dtype)
-    encoder[colours, problem.wants] = decoder[np.arange(problem.m), colours] = 1
-    return Code(problem, encoder, decoder, field)
+    length, dtype, receivers = colours.max() + 1, find_field(field).dtype, np.arange(problem.m)
+    encoder: Array = np.zeros((length, problem.n), dtype)
+    decoder: Array = np.zeros((problem.m, length), dtype)
+    encoder[colours, problem.wants] = decoder[receivers, colours] = 1
+    return Code.from_pieces(problem, [Piece(receivers, np.arange(problem.n), encoder, decoder)], field)
 
 
 def uncoded_code(problem: Problem, field: str) -> Code:
@@ -74,7 +75,7 @@ def uncoded_code(problem: Problem, field: str) -> Code:
     return Code(problem, np.eye(problem.n), ones(problem).astype(float), field)
 
 
-def cycle_piece(problem: Problem, receivers: np.ndarray) -> Piece:
+def cycle_piece(problem: Problem, receivers: Array) -> Piece:
     """Save one transmission where each receiver has another's message, by sending differences to the last."""
     group = restrict(problem, receivers)
     last = group.n - 1
@@ -82,11 +83,23 @@ def cycle_piece(problem: Problem, receivers: np.ndarray) -> Piece:
     return piece_for(problem, receivers, encoder, _differences(group.wants, group.has.argmax(axis=1), last))
 
 
-def _differences(plus: np.ndarray, minus: np.ndarray, width: int) -> Any:
+def _differences(plus: Array, minus: Array, width: int) -> Any:
     """Return rows with a 1 and a -1 in the given columns, omitting columns beyond the width."""
     columns = np.concatenate([plus, minus])
     rows, values, within = np.tile(np.arange(len(plus)), 2), np.repeat([1.0, -1.0], len(plus)), columns < width
     return from_entries((len(plus), width), rows[within], columns[within], values[within])
+
+
+def clients_decoder(encoder: Array, has: Array, wants: Array, field: Field, clock: Clock) -> Array | None:
+    """Solve one system for each distinct cache. Return None if a receiver cannot decode, or time runs out."""
+    decoder: Array = np.empty((len(has), len(encoder)), field.dtype)
+    for rows in classes(equal_rows(has)):
+        lacked = np.flatnonzero(~has[rows[0]])
+        targets = (wants[rows, None] == lacked).astype(np.int64)
+        if clock.expired or (weights := field.decoding_weights(encoder[:, lacked], targets)) is None:
+            return None
+        decoder[rows] = weights
+    return decoder
 
 
 def drop_dependent(piece: Piece, field: Field) -> Piece:
@@ -97,10 +110,20 @@ def drop_dependent(piece: Piece, field: Field) -> Piece:
     expressed, kept = field.reduce_rows(exact.T)
     if len(kept) == len(exact):
         return piece
-    decoder: np.ndarray | None = (
+    decoder: Array | None = (
         None if piece.decoder is None else field.product(np.asarray(piece.decoder), expressed.T).astype(field.dtype)
     )
     return replace(piece, encoder=np.asarray(piece.encoder)[kept], decoder=decoder)
+
+
+def without_messages(problem: Problem, piece: Piece, dropped: Array, field: Field) -> Piece:
+    """Set some messages of a scalar piece to zero, and drop the transmissions that become redundant."""
+    piece = over_field(piece, field)
+    stays = np.isin(problem.wants[piece.receivers], piece.messages[~dropped])
+    encoder = np.asarray(piece.encoder)[:, ~dropped]
+    decoder = None if piece.decoder is None else np.asarray(piece.decoder)[stays]
+    rest = Piece(piece.receivers[stays], piece.messages[~dropped], encoder, decoder, methods=piece.methods)
+    return drop_dependent(rest, field)
 
 
 PRUNING = "pruning"
@@ -126,7 +149,7 @@ def prune(problem: Problem, piece: Piece, field: Field, budget: Budget) -> Piece
     return _drop(problem, _drop(problem, piece, order, field, budget), order[::-1], field, budget)
 
 
-def _drop(problem: Problem, piece: Piece, order: np.ndarray, field: Field, budget: Budget) -> Piece:
+def _drop(problem: Problem, piece: Piece, order: Array, field: Field, budget: Budget) -> Piece:
     """Prune a piece once, choosing the basis greedily in the given order of receivers."""
     encoder, decoder = (field.exactly(np.asarray(matrix)) for matrix in (piece.encoder, piece.decoder))
     if encoder is None or decoder is None or not budget.spend(len(encoder) * decoder.size):

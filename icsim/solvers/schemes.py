@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
-from itertools import chain, compress
+from itertools import chain
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -29,9 +29,8 @@ from icsim.solvers.packing import pack_shortest_cycles
 from icsim.solvers.pieces import assemble, clique_piece, cover_pieces, cycle_piece, join_symbols, lift
 from icsim.solvers.portfolio import best
 from icsim.solvers.stage import Component, joint_bound, split_up
-from icsim.solvers.vector.column_generation import WORTHWHILE, ShortCodes, price_cycles
 from icsim.solvers.vector.stages import over_subfield
-from icsim.solvers.vector.time_sharing import Column, RestrictedMaster, lay_out, worth_of
+from icsim.solvers.vector.time_sharing import Column, RestrictedMaster, ShortCodes, gaining, lay_out, price_cycles
 
 Array = np.ndarray
 
@@ -219,7 +218,7 @@ def _cover(
     for _ in range(math.ceil(_ROUNDS * search.effort)):
         found = [] if family == "cycles" else finder.improve(starts, master.duals, 1, search.rng)
         found += [] if family == "cliques" else price_cycles(problem, has, master.duals, search.rng)
-        idle = 0 if master.add(compress(found, worth_of(found, master.duals) > 1 + WORTHWHILE)) else idle + 1
+        idle = 0 if master.add(gaining(found, master.duals)) else idle + 1
         if idle == _IDLE_ROUNDS or search.clock.expired or not master.solve(search.clock):
             break
     return partition, master, False
@@ -299,10 +298,8 @@ def _code(problem: Problem, colours: Array, load: int, is_optimum: bool, search:
     symbols, is_plain = split_messages(problem, block), load == sums or sums > longest_mds(search.arithmetic)
     degree = 1 if is_plain else mds_degree(search.arithmetic, sums, load)
     builder = building_search(search, degree)
-    if is_plain:
-        pieces = cover_pieces(symbols, colours[symbols.wants])
-    else:
-        pieces = list(filter(None, [sums_piece(symbols, colours[symbols.wants], builder)]))
+    piece = None if is_plain else sums_piece(symbols, colours[symbols.wants], builder)
+    pieces = [piece] if piece else cover_pieces(symbols, colours[symbols.wants])
     code = assemble(symbols, pieces, builder.field)
     joined = pieces if block == 1 else [join_symbols(problem, code, block)]
     return Found(joined, block, is_optimum and code.length == load, degree)

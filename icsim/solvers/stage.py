@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Generic, Protocol, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -22,26 +22,7 @@ from icsim.solvers.pieces import PRUNING, PRUNING_WORK, assemble, prune
 from icsim.solvers.senders import conform
 
 Run = Callable[[Problem, Search], Code]  # a solver with its options
-
-
-class Progress(Protocol):
-    """The state that stages work on: `Incumbent` for scalar codes, and `Choices` for vector codes."""
-
-    @property
-    def size(self) -> int:
-        """Return the number of receivers."""
-
-    def is_settled(self, search: Search) -> bool:
-        """Check whether no further stage can shorten the code."""
-
-    def tighten(self, search: Search) -> Search:
-        """Look for a lower bound that meets the current code, and return the search with that bound."""
-
-    def offer(self, pieces: list[Piece], search: Search) -> None:
-        """Keep a code if it is shorter."""
-
-
-State = TypeVar("State", bound=Progress)
+State = TypeVar("State")  # what stages work on: `Incumbent` for scalar codes, and `Choices` for vector codes
 
 
 @dataclass(frozen=True)
@@ -53,16 +34,14 @@ class Stage(Generic[State]):
     find: Callable[[State, Search], list[Piece] | None]
     applies: Callable[[State, Search], bool] = lambda *_: True
     is_long: bool = False  # so that a better lower bound, which may spare it, is worth looking for first
-    checks_deadline: bool = (
-        False  # it looks at the clock about once a millisecond, so it may begin just before a deadline
-    )
+    checks_deadline: bool = False  # it reads the clock about once a millisecond, so it may begin just before a deadline
     always_runs: bool = False  # even when time is up: `best` is never longer than a baseline
 
 
-def run_stages(stages: Sequence[Stage[State]], state: State, search: Search) -> None:
+def run_stages(stages: Sequence[Stage[State]], state: Any, search: Search) -> None:
     """Run the stages that apply, in order, until the code meets the lower bound."""
     for stage in stages:
-        is_short = search.clock.expired if stage.checks_deadline else search.clock.is_short_for(state.size)
+        is_short = search.clock.expired if stage.checks_deadline else search.clock.is_short_for(state.problem.m)
         is_late = is_short and not stage.always_runs
         if is_late or stage.name in search.without or state.is_settled(search) or not stage.applies(state, search):
             continue
@@ -90,11 +69,6 @@ class Incumbent:
     def __post_init__(self) -> None:
         self.greedy_length = self.length
         self._bounded_at = 0  # the length that the last search for a bound tried to meet
-
-    @property
-    def size(self) -> int:
-        """Return the number of receivers."""
-        return self.problem.m
 
     @property
     def length(self) -> int:
@@ -125,13 +99,9 @@ class Incumbent:
     def solution(self, field: str) -> Code:
         """Return the code, with the witness's bound and the result of any exhaustive search."""
         bound = replace(self.witness.bound if self.witness else Bound(()), searched=self.searched)
-        known = bound if bound.length(1) else None
         numerical = math.inf if self.problem.senders else self.numerical  # that code was one server's
-        return replace(
-            assemble(self.problem, self.pieces, field),
-            bound=known,
-            numerical_rate=numerical,
-        )
+        code = assemble(self.problem, self.pieces, field)
+        return replace(code, bound=bound if bound.length(1) else None, numerical_rate=numerical)
 
 
 EARLY_SHARE = 0.1  # of the effort, for a bound while the code may yet get shorter: failing is what takes time
@@ -171,8 +141,7 @@ class Component:
         if proved >= rate or (rate, block, share) in self._aimed_at or self.search.clock.is_short_for(self.problem.m):
             return
         self._aimed_at.add((rate, block, share))
-        search = self.search.with_share(share)
-        self.bound = tighten_bound(self.problem, self.bound, search, rate, block)
+        self.bound = tighten_bound(self.problem, self.bound, self.search.with_share(share), rate, block)
 
     def search_at(self, block: int) -> Search:
         """Return the search for a code of this block length, which stops at the lower bound."""
@@ -186,31 +155,19 @@ def split_up(problem: Problem, search: Search) -> list[Component]:
     A problem with senders stays whole, because coding across its components can save transmissions.
     """
     groups = [np.unique(problem.wants)] if problem.senders else components(problem)
-    joint_size = sum(len(messages) for messages in groups if len(messages) > 1)
-    return [
-        Component(*_part(problem, messages), search.with_share(_share(search, len(messages), joint_size)))
-        for messages in groups
-    ]
-
-
-def _part(problem: Problem, messages: np.ndarray) -> tuple[Problem, np.ndarray]:
-    """Return the induced problem and its receivers, reordered to make it a graph where possible."""
-    part, receivers = induced(problem, messages)
-    if part.m != part.n or part.is_graph:
-        return part, receivers
-    order = np.argsort(part.wants)
-    graph = Problem(part.has[order], senders=part.senders)
-    graph.cover = None if part.cover is None else part.cover[order]
-    return graph, receivers[order]
-
-
-def _share(search: Search, size: int, joint_size: int) -> float:
-    """Return a component's share of the effort, so that all together work as much as one problem of their size."""
-    if size == 1:
-        return 1
-    fair_work = max(1, search.work_for(_SOME_WORK, joint_size)) * size / joint_size
-    own_work = max(1, search.work_for(_SOME_WORK, size))
-    return min(1.0, fair_work / own_work)
+    joint_size, parts = max(1, sum(len(messages) for messages in groups if len(messages) > 1)), []
+    for messages in groups:
+        part, receivers = induced(problem, messages)
+        if part.m == part.n and not part.is_graph:  # it is one, with its receivers in another order
+            order = np.argsort(part.wants)
+            cover = None if part.cover is None else part.cover[order]
+            part, receivers = Problem(part.has[order], senders=part.senders), receivers[order]
+            part.cover = cover
+        # The components share the effort, so that together they work as much as one problem of their size.
+        fair_work = max(1, search.work_for(_SOME_WORK, joint_size)) * part.n / joint_size
+        share = min(1.0, fair_work / max(1, search.work_for(_SOME_WORK, part.n)))
+        parts.append(Component(part, receivers, search.with_share(share)))
+    return parts
 
 
 def joint_bound(parts: list[Component], block: int) -> Bound:

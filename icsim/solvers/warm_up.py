@@ -21,6 +21,7 @@ from icsim.solvers.pieces import cover_pieces
 from icsim.solvers.rank_minimization.refinement import levenberg_marquardt
 from icsim.solvers.registry import SOLVERS, study_settings
 from icsim.solvers.stage import Incumbent
+from icsim.solvers.vector.time_sharing import generate_columns
 
 _RING = np.roll(np.eye(9, dtype=bool), 1, axis=1)
 _NINE_CYCLE = Problem(_RING | _RING.T)
@@ -64,8 +65,6 @@ def _short_codes() -> None:
 
 
 def _time_sharing() -> None:
-    from icsim.solvers.vector.column_generation import generate_columns
-
     generate_columns(_NINE_CYCLE, [], np.ones(9), 0, Search(np.random.default_rng(0)))
 
 

@@ -8,14 +8,15 @@ from oracles import random_digraph
 
 from icsim.fields import find_field
 from icsim.graphs import lacking
+from icsim.problem import Problem
 from icsim.solvers.vector.short_codes_kernel import conflict_masks, heaviest
-from icsim.solvers.vector.time_sharing import alphabet_for
+from icsim.solvers.vector.time_sharing import ShortCodes
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_the_heaviest_set_that_two_transmissions_serve_is_found(seed):
     has, rng = random_digraph(5, 0.35, seed), np.random.default_rng(seed)
-    alphabet, weights = alphabet_for(find_field("gf2"), 2), rng.integers(1, 20, 5)
+    alphabet, weights = ShortCodes(Problem(has), lacking(has), 2, find_field("gf2")), rng.integers(1, 20, 5)
 
     def worth(labels):
         inside = [vertex for vertex, label in enumerate(labels) if label >= 0]

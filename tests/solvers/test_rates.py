@@ -13,8 +13,8 @@ import icsim
 from icsim.fields import find_field
 from icsim.graphs import lacking
 from icsim.problem import Problem
-from icsim.solvers.vector.column_generation import LongCodes
 from icsim.solvers.vector.long_codes_kernel import conflicts_of
+from icsim.solvers.vector.time_sharing import LongCodes
 
 
 def every_pair_lacked(n):

@@ -11,21 +11,20 @@ from fractions import Fraction
 
 import numpy as np
 
-from icsim.bounds.products import factorise, may_be_product
+from icsim.bounds.products import factorise
 from icsim.coding.code import Code
 from icsim.coding.pieces import MAX_BLOCK, Piece, credit, total_length
 from icsim.fields import Field, degrees_for, expanded, extension, largest_degree
 from icsim.problem import Problem, split_messages
 from icsim.search import Search
-from icsim.solvers.backtracking import ROOTS_WIDTH, roots_of_unity_piece
+from icsim.solvers.backtracking import roots_of_unity_piece
 from icsim.solvers.constructions import air_pieces
 from icsim.solvers.pieces import assemble, join_symbols
 from icsim.solvers.presolve import PRODUCT, VECTOR_PRODUCT, components_of, multiply
 from icsim.solvers.rank_descent import looks_random, probe
 from icsim.solvers.senders import conform
 from icsim.solvers.stage import EARLY_SHARE, Component, Run, Stage, run_stages
-from icsim.solvers.vector.column_generation import MAX_MESSAGES, generate_columns
-from icsim.solvers.vector.time_sharing import RestrictedMaster, as_seeds, lay_out
+from icsim.solvers.vector.time_sharing import MAX_MESSAGES, RestrictedMaster, as_seeds, generate_columns, lay_out
 
 TIME_SHARING = "time_sharing"
 _LARGEST_DENOMINATOR = 64  # a rate with a larger denominator is not worth reaching exactly
@@ -51,8 +50,7 @@ def extension_pieces(problem: Problem, run: Run, search: Search, block: int) -> 
     if max(degrees) == 1:
         return None
     for degree, copies in degrees.items():
-        larger = extension(field, degree)
-        for piece in run(problem, replace(search, field=larger.name)).decodable_pieces:
+        for piece in run(problem, replace(search, field=extension(field, degree).name)).decodable_pieces:
             narrow = over_subfield(field, piece, degree)
             methods = (*piece.methods, "field_extension")
             pieces.append(replace(narrow, copies=narrow.copies * copies, starts=start, methods=methods))
@@ -77,15 +75,10 @@ class Choices:
     """
 
     def __init__(self, part: Component, solve: Run, block: int | None) -> None:
-        self.part, self.solve, self.block = part, solve, block
+        self.part, self.problem, self.solve, self.block = part, part.problem, solve, block
         self._seed = int(part.search.rng.spawn(1)[0].integers(2**63))
         self.program: RestrictedMaster | None = None
         self.codes: dict[int, list[Piece]] = {1: part.pieces}  # by block length
-
-    @property
-    def size(self) -> int:
-        """Return the number of receivers."""
-        return self.part.problem.m
 
     @property
     def rate(self) -> float:
@@ -109,8 +102,7 @@ class Choices:
     def offer(self, pieces: list[Piece], search: Search) -> None:
         """Keep a code, which may have any block length, if it is the shortest for that length."""
         block = max(int(np.max(piece.starts)) + piece.width * piece.copies for piece in pieces)
-        allowed = conform(self.part.problem, pieces, search)
-        self.codes[block] = min(self.pieces_at(block), allowed, key=total_length)
+        self.codes[block] = min(self.pieces_at(block), conform(self.problem, pieces, search), key=total_length)
 
     def gaining_length(self, block: int) -> int:
         """Return the greatest length that improves the rate at this block length."""
@@ -118,14 +110,11 @@ class Choices:
 
     def pieces_at(self, block: int) -> list[Piece]:
         """Return the shortest code that can be assembled for a block length."""
-        part = self.part
         best = min((self._repeat(own, block) for own in self.codes if own <= block), key=total_length)
-        could_gain = self.program and math.ceil(self.program.value * block - _TOLERANCE) < total_length(best)
-        if self.program and could_gain:
-            sizes = np.full(part.problem.n, block)
-            plan = self.program.plan(sizes, part.search.clock)
-            shared = credit(TIME_SHARING, lay_out(part.problem, plan, sizes, part.search.arithmetic))
-            best = min(best, shared, key=total_length)
+        if self.program and math.ceil(self.program.value * block - _TOLERANCE) < total_length(best):
+            sizes, search = np.full(self.problem.n, block), self.part.search
+            shared = lay_out(self.problem, self.program.plan(sizes, search.clock), sizes, search.arithmetic)
+            best = min(best, credit(TIME_SHARING, shared), key=total_length)
         self.codes[block] = best
         return best
 
@@ -159,19 +148,17 @@ def cover_once(problem: Problem, pieces: list[Piece], search: Search) -> list[Pi
 
 
 def _air(choices: Choices, search: Search) -> list[Piece] | None:
-    return air_pieces(choices.part.problem, choices.block, search)
+    return air_pieces(choices.problem, choices.block, search)
 
 
 def _roots_of_unity(choices: Choices, search: Search) -> list[Piece] | None:
-    suits = not search.arithmetic.order and (choices.block or ROOTS_WIDTH) >= ROOTS_WIDTH
-    piece = roots_of_unity_piece(choices.part.problem, choices.part.search_at(1)) if suits else None
+    piece = roots_of_unity_piece(choices.problem, choices.part.search_at(1))
     return [piece] if piece else None
 
 
 def _multiply(choices: Choices, search: Search) -> list[Piece] | None:
     """Return the product of the factors' vector codes, at the pair of short block lengths with the best rate."""
-    factors = factorise(choices.part.problem) if may_be_product(choices.part.problem) else None
-    if factors is None:
+    if (factors := factorise(choices.problem)) is None:
         return None
     known = {}
     for graph, part in components_of(factors, search).items():
@@ -183,14 +170,14 @@ def _multiply(choices: Choices, search: Search) -> list[Piece] | None:
 
     outer = [code(factors.outer, block) for block in _FACTOR_BLOCKS]
     inner = [[code(graph, block) for graph in factors.inner] for block in _FACTOR_BLOCKS]
-    longest = min(choices.block or MAX_BLOCK, _MAX_PRODUCT_SYMBOLS // choices.part.problem.n)
+    longest = min(choices.block or MAX_BLOCK, _MAX_PRODUCT_SYMBOLS // choices.problem.n)
     pairs = [(first, others) for first in outer for others in inner if first.block * others[0].block <= longest]
     return multiply(factors, *min(pairs, key=lambda pair: pair[0].rate * max(c.rate for c in pair[1])))
 
 
 def _share_time(choices: Choices, search: Search) -> None:
     """Solve the program, from which `choices` then makes a code of any block length."""
-    part, problem = choices.part, choices.part.problem
+    part, problem = choices.part, choices.problem
     if problem.n <= MAX_MESSAGES:
         seeds = as_seeds(problem, part.pieces, search.arithmetic)
         choices.program = generate_columns(problem, seeds, np.ones(problem.n), float(part.bound.linear_rate), search)
@@ -207,7 +194,7 @@ def _extend_field(choices: Choices, search: Search) -> list[Piece] | None:
 
 
 def _has_few_symbols(choices: Choices, search: Search) -> bool:
-    return choices.block is not None and choices.part.problem.m * choices.block <= MAX_SYMBOLS
+    return choices.block is not None and choices.problem.m * choices.block <= MAX_SYMBOLS
 
 
 def _mix_symbols(choices: Choices, search: Search) -> list[Piece]:
@@ -278,7 +265,7 @@ def find_best_rate(choices: Choices) -> Choices:
 
 def _try_blocks(choices: Choices, blocks: Iterable[int]) -> None:
     """Run the stages that need a block length, at those where the bound leaves room for a better rate."""
-    problem, search = choices.part.problem, choices.part.search
+    problem, search = choices.problem, choices.part.search
     for block in blocks:
         if block == 1 or choices.part.bound.length(block) > (length := choices.gaining_length(block)):
             continue

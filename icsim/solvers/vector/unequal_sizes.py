@@ -14,12 +14,11 @@ from icsim.fields import Field
 from icsim.problem import MAX_SIZE, Problem, induced
 from icsim.search import Search, one_thread
 from icsim.solvers.interface import EffortOptions
-from icsim.solvers.pieces import clique_piece, lift
+from icsim.solvers.pieces import clique_piece, lift, without_messages
 from icsim.solvers.portfolio import best
 from icsim.solvers.stage import Component, split_up
-from icsim.solvers.vector.column_generation import MAX_MESSAGES, generate_columns
 from icsim.solvers.vector.stages import TIME_SHARING, Choices, find_best_rate
-from icsim.solvers.vector.time_sharing import Column, as_seeds, lay_out, without_messages
+from icsim.solvers.vector.time_sharing import MAX_MESSAGES, Column, as_seeds, generate_columns, lay_out
 
 Array = np.ndarray
 _LEVELS = 20  # the most sizes at which a piece is also offered without its smaller messages

@@ -20,7 +20,7 @@ from icsim.fields.finite import FiniteField
 from icsim.graphs import classes, equal_rows, row_counts, submatrix, transposed, unpacked, words
 from icsim.problem import Problem, message_graph, restrict, wanting
 from icsim.search import Budget, Clock, Search
-from icsim.solvers.pieces import assemble, clique_piece, cycle_piece, uncoded_code
+from icsim.solvers.pieces import assemble, clients_decoder, clique_piece, cycle_piece, uncoded_code
 from icsim.solvers.stage import Incumbent
 
 Array = np.ndarray
@@ -50,62 +50,43 @@ def generation_pieces(problem: Problem, messages: Array, search: Search) -> list
     if (not saving and len(messages) <= most) or search.clock.expired:
         return [clique_piece(problem, wanting(problem, message)) for message in messages[:, None]]
     is_possible = len(messages) <= most or saving in (1, len(messages) - 1)
-    if is_possible and (piece := piece_by_client(problem, receivers, search)):
+    if is_possible and (piece := mds_piece(problem, receivers, search, by_client=True)):
         return [piece]
     runs = generations(len(messages), min(most, len(messages) - 1))  # or two halves, if the work was at fault
     return [piece for run in runs for piece in generation_pieces(problem, messages[run], search)]
 
 
-def piece_by_client(problem: Problem, receivers: Array, search: Search) -> Piece | None:
-    """Return `mds_piece`, but solve one exact system for each distinct cache where many receivers share one."""
+def mds_piece(problem: Problem, receivers: Array, search: Search, by_client: bool = False) -> Piece | None:
+    """Return a piece that saves as much as its smallest cache, or None if the field or the work forbids it.
+
+    With `by_client`, solve one exact system for each distinct cache where many receivers share one.
+    """
     group, field = restrict(problem, receivers), search.arithmetic
-    clients, saving = classes(equal_rows(group.has)), int(row_counts(group.has).min())
-    length = group.n - saving
-    if _SHARING * len(clients) > group.m or min(length, saving) < 2 or len(clients) * length**2 > _MAX_WORK:
-        return mds_piece(problem, receivers, search)
-    is_small = len(clients) <= _FEW_CLIENTS and group.n <= _FEW_MESSAGES
-    clock = Clock() if is_small else search.clock.share(_BUILDING_SHARE)
-    for parity in _parities(field, length, saving, len(clients), search.rng):
-        encoder = field.elements(np.hstack([np.eye(length, dtype=np.int64), parity]))
-        if (decoder := _clients_decoder(group, clients, encoder, field, clock)) is not None:
-            return piece_for(problem, receivers, encoder, decoder)
-    return None
-
-
-def _clients_decoder(group: Problem, clients: list[Array], encoder: Array, field: Field, clock: Clock) -> Array | None:
-    decoder: Array = np.empty((group.m, len(encoder)), field.dtype)
-    for rows in clients:
-        lacked = np.flatnonzero(~group.has[rows[0]])
-        targets = (group.wants[rows, None] == lacked).astype(np.int64)
-        weights = None if clock.expired else field.decoding_weights(encoder[:, lacked], targets)
-        if weights is None:
-            return None
-        decoder[rows] = weights
-    return decoder
-
-
-def mds_piece(problem: Problem, receivers: Array, search: Search) -> Piece | None:
-    """Return a piece that saves as much as its smallest cache, or None if the field or the work forbids it."""
-    group, field = restrict(problem, receivers), search.arithmetic
-    saving = int(row_counts(group.has).min())
-    if saving == group.n - 1:
-        return clique_piece(problem, receivers)
-    if saving == 1:
-        return cycle_piece(problem, receivers)
-    length, clock = group.n - saving, search.clock.share(_BUILDING_SHARE)
-    unknowns = min(length, saving)
-    if MAX_EXACT < group.n <= _MAX_NUMERICAL and unknowns > _SMALL_SYSTEM and not field.order:
+    length, clock = mds_length(group), search.clock.share(_BUILDING_SHARE)
+    saving, systems = group.n - length, int(equal_rows(group.has).max()) + 1 if by_client else group.m
+    if 1 in (length, saving):
+        return (clique_piece if length == 1 else cycle_piece)(problem, receivers)
+    unknowns, build = min(length, saving), _from_caches if saving <= length else _from_lacks
+    if saving and _SHARING * systems <= group.m and systems * length**2 <= _MAX_WORK:
+        build, clock = _from_clients, Clock() if systems <= _FEW_CLIENTS and group.n <= _FEW_MESSAGES else clock
+    elif MAX_EXACT < group.n <= _MAX_NUMERICAL and unknowns > _SMALL_SYSTEM and not field.order:
         if clock.expired or search.clock.seconds_left < _NUMERICAL_SECONDS * group.n**3:
             return None
         code = numerical_mds(group, replace(search, clock=clock))
         return piece_for(problem, receivers, code.encoder, code.decoder)
-    if group.m * unknowns**2 > _MAX_WORK * max(1, search.effort):
+    elif (systems := group.m) * unknowns**2 > _MAX_WORK * max(1, search.effort):
         return None
-    build = _from_caches if saving <= length else _from_lacks
-    for parity in _parities(field, length, saving, group.m, search.rng):
+    for parity in _parities(field, length, saving, systems, search.rng):
         if matrices := build(group, field.elements(parity), field, clock):
             return piece_for(problem, receivers, *matrices)
     return None
+
+
+def _from_clients(group: Problem, parity: Array, field: Field, clock: Clock) -> tuple[Array, Array] | None:
+    """Build the encoder and decoder of a code, where each client solves for the messages that it lacks."""
+    encoder = field.elements(np.hstack([np.eye(len(parity)), parity]))
+    decoder = clients_decoder(encoder, group.has, group.wants, field, clock)
+    return None if decoder is None else (encoder, decoder)
 
 
 def _from_lacks(group: Problem, parity: Array, field: Field, clock: Clock) -> tuple[Array, Array] | None:
@@ -128,8 +109,9 @@ def _from_caches(group: Problem, parity: Array, field: Field, clock: Clock) -> t
     weights: np.ndarray = np.ones(used.shape, field.dtype)
     for receiver, (has, wanted) in enumerate(zip(group.has, group.wants, strict=True)):
         used[receiver] = wanted, *np.flatnonzero(has)[:saving]
-        found = None if clock.expired else _cancelling(residues[used[receiver, 1:]], residues[[wanted]], field)
-        if found is None:
+        cached = residues[used[receiver, 1:]]
+        is_hopeless = clock.expired or field.rank(cached) < saving
+        if is_hopeless or (found := field.decoding_weights(cached, residues[[wanted]])) is None:
             return None
         weights[receiver, 1:] = field.negative(found)[0]
     is_sent = used < length
@@ -138,10 +120,6 @@ def _from_caches(group: Problem, parity: Array, field: Field, clock: Clock) -> t
     columns = np.column_stack([rows, np.tile(length + np.arange(saving), (length, 1))])
     values = np.column_stack([np.ones(length, parity.dtype), parity])
     return from_entries((length, group.n), rows.repeat(1 + saving), columns.ravel(), values.ravel()), decoder
-
-
-def _cancelling(cached: Array, wanted: Array, field: Field) -> Array | None:
-    return field.decoding_weights(cached, wanted) if field.rank(cached) == len(cached) else None
 
 
 def _parities(field: Field, length: int, saving: int, receivers: int, rng: np.random.Generator) -> Iterator[Array]:
@@ -168,22 +146,21 @@ def _cauchy(field: FiniteField, rows: int, columns: int) -> np.ndarray:
 
 _DRAWS = 20
 _LAPACK_BLOCK = 32
+_SAFE_NORM = 200  # of a decoder for orthonormal rows. Up to this, the numerical tests pass with room to spare
 
 
 def numerical_mds(problem: Problem, search: Search) -> Code:
     """Return a real MDS code in floating point on all messages, which is the paper's baseline."""
     saving = int(problem.has.sum(axis=1).min())
-    everyone = np.arange(problem.m)
     if saving in (1, problem.n - 1) and saving and len(np.unique(problem.wants)) == problem.n:
         piece = clique_piece if saving == problem.n - 1 else cycle_piece
-        return assemble(problem, [piece(problem, everyone)], search.field)
+        return assemble(problem, [piece(problem, np.arange(problem.m))], search.field)
     # A random code is MDS, and far better conditioned than a Vandermonde one. Now and then some
     # receiver's system is nearly singular all the same, so draw again, and at last send one more.
     for draw in range(_DRAWS * saving):
-        code = _random_code(problem, saving - draw // _DRAWS, search)
-        if code is None:
+        if (code := _random_code(problem, saving - draw // _DRAWS, search)) is None:
             break
-        if code.is_code():
+        if np.linalg.norm(np.asarray(code.pieces[0].decoder)) <= _SAFE_NORM or code.is_code():
             return code
     return uncoded_code(problem, search.field)
 
@@ -253,7 +230,7 @@ def meet_bound(problem: Problem, search: Search) -> list[Piece] | None:
 
 def _code_whole(problem: Problem, search: Search) -> list[Piece] | None:
     clock = Clock() if problem.m <= MAX_EXACT else search.clock  # a baseline, so a small one is always finished
-    whole = piece_by_client(problem, np.arange(problem.m), replace(search, clock=clock))
+    whole = mds_piece(problem, np.arange(problem.m), replace(search, clock=clock), by_client=True)
     return [whole] if whole else None
 
 
@@ -279,26 +256,22 @@ def code_local_colouring(best: Incumbent, search: Search) -> list[Piece] | None:
     return [piece] if piece else None
 
 
-def _sums(problem: Problem, colours: np.ndarray) -> list[np.ndarray]:
-    return [np.unique(problem.wants[clique]) for clique in classes(colours)]
-
-
 def problem_of_sums(problem: Problem, colours: np.ndarray) -> Problem:
     """Return the problem whose messages are the sums of a cover's cliques, given each receiver's colour."""
     # A receiver has a sum if it has all of its messages. One that holds what it wants is never such a sum.
     holders = words(transposed(problem.has))
-    holds_sum = np.array([np.bitwise_and.reduce(holders[messages]) for messages in _sums(problem, colours)])
+    holds_sum = np.array([np.bitwise_and.reduce(holders[problem.wants[clique]]) for clique in classes(colours)])
     return Problem(transposed(unpacked(holds_sum, problem.m)), colours)
 
 
 def sums_piece(problem: Problem, colours: np.ndarray, search: Search) -> Piece | None:
     """Return an MDS code on the sums of a cover's cliques, or None if the field or the work forbids it."""
     everyone, field = np.arange(problem.m), search.arithmetic
-    outer = mds_piece(problem_of_sums(problem, colours), everyone, search)
-    if outer is None:
+    if (outer := mds_piece(problem_of_sums(problem, colours), everyone, search)) is None:
         return None
     sent = field.elements(outer.encoder)
     encoder = np.zeros((len(sent), problem.n), sent.dtype)
-    for column, messages in zip(sent.T, _sums(problem, colours), strict=True):
+    for column, clique in zip(sent.T, classes(colours), strict=True):
+        messages = np.unique(problem.wants[clique])
         encoder[:, messages] = field.subtract(encoder[:, messages], field.negative(column[:, None]))
     return piece_for(problem, everyone, encoder, outer.decoder)

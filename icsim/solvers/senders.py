@@ -11,17 +11,18 @@ import numpy as np
 from icsim.bounds.senders import MAX_CLIENTS, MAX_HOLDINGS, least_loads
 from icsim.coding.pieces import NOBODY, Piece, row_senders
 from icsim.coding.verification import find_decoder
-from icsim.fields import Field, find_field
-from icsim.fields.finite import FiniteField
-from icsim.graphs import classes, equal_rows
+from icsim.fields import Field
+from icsim.fields.finite import LARGEST_PRIME, FiniteField, PrimeField
+from icsim.graphs import equal_rows
 from icsim.problem import Problem
 from icsim.search import Clock, Search
+from icsim.solvers.pieces import clients_decoder
 
 Array = np.ndarray
 _MAX_ENTRIES = 40_000  # of an encoder that is worth the eliminations. A larger one is replaced by uncoded messages
 _FEW_ENTRIES = 500  # the same, once time is up
 _MAX_EXCHANGE_WORK = 1e9  # clients times the cube of the number of messages
-_PRIME = 65_521  # an integer matrix that has full rank modulo a prime has it over the reals too
+_RATIONALS = PrimeField(LARGEST_PRIME, 1)  # an integer matrix of full rank modulo a prime has it over the reals too
 
 
 def conform(problem: Problem, pieces: list[Piece], search: Search) -> list[Piece]:
@@ -67,23 +68,18 @@ def exchange_piece(problem: Problem, piece: Piece, field: Field, clock: Clock) -
     """
     assert problem.senders
     lacks, holds = ~piece.has(problem), problem.senders.holds[:, piece.messages]
-    clients = classes(equal_rows(lacks))
-    needs = lacks[[client[0] for client in clients]]
+    needs = lacks[np.unique(equal_rows(lacks), return_index=True)[1]]
     if len(needs) > MAX_CLIENTS or holds.size > MAX_HOLDINGS or needs.size * needs.shape[1] ** 2 > _MAX_EXCHANGE_WORK:
         return None
     if (loads := least_loads(holds, needs, clock, whole=True)[0]) is None:
         return None
-    finite = field if isinstance(field, FiniteField) else find_field(f"gf{_PRIME}")
-    assert isinstance(finite, FiniteField)
+    finite = field if isinstance(field, FiniteField) else _RATIONALS
     encoder = _multicast_rows(holds.repeat(loads.round().astype(int), axis=0), needs, finite, clock)
     if encoder is None:
         return None
     if not field.order:
-        encoder = (encoder + _PRIME // 2) % _PRIME - _PRIME // 2  # the residues nearest to zero
-    decoder: Array = np.zeros((len(lacks), len(encoder)), field.dtype)
-    for client, need in zip(clients, needs, strict=True):
-        wanted = piece.wants(problem)[client, None] == np.flatnonzero(need)
-        decoder[client] = field.decoding_weights(encoder[:, need], wanted.astype(np.int64))
+        encoder = (encoder + LARGEST_PRIME // 2) % LARGEST_PRIME - LARGEST_PRIME // 2  # the residues nearest to zero
+    decoder = clients_decoder(encoder, ~lacks, piece.wants(problem), field, Clock())
     return replace(piece, encoder=field.elements(encoder), decoder=decoder)
 
 

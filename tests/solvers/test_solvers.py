@@ -62,6 +62,12 @@ def test_greedy_is_networkxs_largest_first_colouring():
         assert icsim.solve(has, "greedy", time_limit=1e-9).length == max(colours.values()) + 1
 
 
+def test_a_well_conditioned_multicast_code_is_verified_once(monkeypatch):
+    verify, verified = icsim.Code.verify, []
+    monkeypatch.setattr(icsim.Code, "verify", lambda code: verified.append(code) or verify(code))
+    assert verified == [icsim.solve(random_digraph(30, 0.5, 0), "multicast")]
+
+
 def test_multicast_saves_the_smallest_cache():
     has = random_digraph(30, 0.6, 0)
     assert icsim.solve(has, "multicast").length == 30 - has.sum(axis=1).min()

@@ -4,7 +4,7 @@ import sys
 import traceback
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, redirect_stdout
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
@@ -94,17 +94,9 @@ def solve_until(
     search: Search, problem: Problem, name: str | Function, block: int | str, options: dict[str, Any], sizes: Any = None
 ) -> Code:
     """Run `solve` within a search that the caller holds, and so can interrupt."""
-    plugin, is_named_plugin = name if callable(name) else None, not callable(name) and is_plugin(name)
-    title = name_of(name) if callable(name) else name
     clock = search.clock.before(min(finishing_seconds(problem.n), search.clock.seconds_left / 2))
-    with ExitStack() as stack:
-        if is_named_plugin:
-            found = find_once(title)
-            stack.enter_context(_plugin_errors(title))
-            stack.enter_context(found.active())
-            plugin = found.load()
-            check_call(found, plugin_arguments(plugin), {})
-        settings = checked_settings(title, search.field, block, options, plugin)
+    with _loaded(name) as plugin:
+        settings = checked_settings(name_of(name) if callable(name) else name, search.field, block, options, plugin)
         with one_thread(), replace(search, clock=clock).keeping_threads() as threaded:
             if sizes is None:
                 code = run_solver(settings, problem, threaded, verify=True)
@@ -122,11 +114,20 @@ def solve_until(
 
 
 @contextmanager
-def _plugin_errors(name: str) -> Iterator[None]:
-    """Send a named plugin's output to standard error, and turn its exceptions into one message."""
+def _loaded(name: str | Function) -> Iterator[Function | None]:
+    """Yield the solver's function if it is a plugin.
+
+    Send a named plugin's output to standard error, and turn its exceptions into one message.
+    """
+    if callable(name) or not is_plugin(name):
+        yield name if callable(name) else None
+        return
+    found = find_once(name)
     try:
-        with redirect_stdout(sys.stderr):
-            yield
+        with redirect_stdout(sys.stderr), found.active():
+            plugin = found.load()
+            check_call(found, plugin_arguments(plugin), {})
+            yield plugin
     except (InputError, VerificationError):
         raise
     except (Exception, SystemExit) as error:

@@ -145,12 +145,9 @@ def baseline_colours(mutual: np.ndarray, clock: Clock | None = None) -> np.ndarr
 
 def tabu_colours(mutual: np.ndarray, colours: np.ndarray, search: Search) -> np.ndarray:
     """Return a cover with no more cliques than `colours`."""
-    if search.done(colours.max() + 1):
-        return colours
-    n = len(mutual)
     # Receivers that are compatible with nobody cannot move, and would only slow the search down.
-    movable = np.flatnonzero(mutual.any(axis=1))
-    if len(movable) < 4:
+    n, movable = len(mutual), np.flatnonzero(mutual.any(axis=1))
+    if len(movable) < 4 or search.done(colours.max() + 1):
         return colours
     among = submatrix(mutual, movable, movable)
     conflicts = np.logical_not(among, out=among).view(np.int8)

@@ -72,9 +72,8 @@ def air_pieces(problem: Problem, block: int | None, search: Search) -> list[Piec
     block = block or min(plans, key=lambda width: Fraction(plans[width].length, width))
     lengths = {0: 0} | {width: plan.length for width, plan in plans.items()}
     width = min(plans, key=lambda width: block // width * lengths[width] + lengths[block % width])
-    copies, rest = divmod(block, width)
-    pieces = [replace(_air_piece(problem, circle, plans[width], search.arithmetic), copies=copies)]
-    if rest:
+    pieces = [replace(_air_piece(problem, circle, plans[width], search.arithmetic), copies=block // width)]
+    if rest := block % width:
         pieces.append(replace(_air_piece(problem, circle, plans[rest], search.arithmetic), starts=block - rest))
     return pieces
 
@@ -137,30 +136,25 @@ def _plans(circle: _Circle, width: int) -> Iterator[_Plan]:
         yield _Plan(width, int(lanes), int((earlier // lanes + later // lanes).max()) + 1)
 
 
-def _layout(circle: _Circle, plan: _Plan) -> tuple[Array, Array, Array]:
-    """Return each symbol's lane, its column in that lane, and the first column that its receiver lacks."""
-    n = len(circle.order)
-    places, symbols = np.divmod(np.arange(n * plan.width), plan.width)
+def _air_piece(problem: Problem, circle: _Circle, plan: _Plan, field: Field) -> Piece:
+    """Build a plan's code from each symbol's lane, its column there, and the first column that its receiver lacks."""
+    n = problem.n
+    places, offsets = np.divmod(np.arange(n * plan.width), plan.width)
     if circle.has_neighbours:
         # Adjacent messages overlap in all but one column, as in Maleki, Cadambe and Jafar (arXiv:1205.1483).
-        return np.zeros_like(places), (places + symbols) % n, (places + circle.after + 1) % n
-    columns, lanes = np.divmod(np.arange(n * plan.width), plan.lanes)
-    firsts = columns - (circle.before * plan.width + symbols) // plan.lanes
-    return lanes, columns, firsts % (columns.max() + 1)
-
-
-def _air_piece(problem: Problem, circle: _Circle, plan: _Plan, field: Field) -> Piece:
-    lanes, columns, firsts = _layout(circle, plan)
+        lanes, columns, firsts = np.zeros_like(places), (places + offsets) % n, (places + circle.after + 1) % n
+    else:
+        columns, lanes = np.divmod(np.arange(n * plan.width), plan.lanes)
+        firsts = (columns - (circle.before * plan.width + offsets) // plan.lanes) % (columns.max() + 1)
     matrix = air_matrix(plan.window, columns.max() + 1)
-    symbols = (circle.order[:, None] * plan.width + np.arange(plan.width)).reshape(-1, 1)
+    symbols = (circle.order[places] * plan.width + offsets)[:, None]
     sent = lanes[:, None] * plan.window + np.arange(plan.window)
     encoder, decoder = np.zeros((plan.length, len(symbols)), np.int64), np.zeros((len(symbols), plan.length), np.int64)
     encoder[sent, symbols] = matrix.T[columns]
     decoder[symbols, sent] = _inverse_rows(matrix, firsts, columns)
     if field.characteristic:
         decoder %= field.characteristic
-    receivers, messages = np.argsort(problem.wants), np.arange(problem.n)
-    return Piece(receivers, messages, field.elements(encoder), field.elements(decoder), plan.width)
+    return Piece(np.argsort(problem.wants), np.arange(n), field.elements(encoder), field.elements(decoder), plan.width)
 
 
 def _inverse_rows(matrix: Array, firsts: Array, columns: Array) -> Array:
@@ -181,15 +175,6 @@ def _inverse_rows(matrix: Array, firsts: Array, columns: Array) -> Array:
 _MAX_ENTRIES = 4_000_000  # of the sums that are eliminated together
 _MAX_COPIES = 600  # receivers, up to which a cover of their own copies is searched for
 _COPIES_SHARE = 0.1
-
-
-class _Terms(NamedTuple):
-    """The terms of all sums, and the term that each receiver reads."""
-
-    sums: Array
-    messages: Array
-    signs: Array
-    of_receiver: Array
 
 
 def deliver(best: Incumbent, search: Search) -> list[Piece] | None:
@@ -224,45 +209,36 @@ def delivery_colours(problem: Problem, users: Array) -> Array:
     members[np.arange(problem.m), users] = True
     sets = equal_rows(members)
     # Every user takes its messages in the same order, or the sums would not cancel.
-    order = np.lexsort((problem.wants, users, sets))
-    turns = np.empty(problem.m, np.int64)
-    turns[order] = _places_in_runs((sets * len(firsts) + users)[order])
+    turns = _turns(sets * len(firsts) + users, problem.wants)
     return np.unique(sets * problem.m + turns, return_inverse=True)[1]
+
+
+def _turns(groups: Array, keys: Array) -> Array:
+    """Number the members of each group 0, 1, 2 and so on, in the order of their keys."""
+    order = np.lexsort((keys, groups))
+    turns = np.empty_like(order)
+    turns[order] = np.arange(len(order)) - np.searchsorted(groups[order], groups[order])
+    return turns
 
 
 def independent_sums(problem: Problem, colours: Array, search: Search) -> list[Piece]:
     """Return the code of a clique cover, without the sums that are combinations of others."""
-    terms = _signed_terms(problem, colours)
-    pieces = []
-    for sums in _entangled(terms, problem.n):
+    # A term is one message of one sum, and is represented by the first receiver that reads it.
+    _, terms, term_of = np.unique(colours * problem.n + problem.wants, return_index=True, return_inverse=True)
+    signs, pieces = (-1) ** _turns(colours[terms], equal_rows(problem.has)[terms])[term_of], []
+    for sums in _entangled(colours[terms], problem.wants[terms], problem.n):
         receivers = np.flatnonzero(np.isin(colours, sums))
-        if len(sums) == 1:
-            pieces.append(clique_piece(problem, receivers))
-        elif len(sums) * min(len(receivers), problem.n) > _MAX_ENTRIES or search.clock.expired:
+        if len(sums) == 1 or len(sums) * min(len(receivers), problem.n) > _MAX_ENTRIES or search.clock.expired:
             pieces += [clique_piece(problem, np.flatnonzero(colours == colour)) for colour in sums]
         else:
-            pieces.append(_eliminate(problem, receivers, sums, terms, search))
+            rows = np.searchsorted(sums, colours[receivers])
+            pieces.append(_eliminate(problem, receivers, rows, signs[receivers], search.arithmetic))
     return pieces
 
 
-def _places_in_runs(keys: Array) -> Array:
-    """Count, for each of some sorted keys, the equal keys before it."""
-    return np.arange(len(keys)) - np.searchsorted(keys, keys)
-
-
-def _signed_terms(problem: Problem, colours: Array) -> _Terms:
-    _, firsts, of_receiver = np.unique(colours * problem.n + problem.wants, return_index=True, return_inverse=True)
-    sums = colours[firsts]
-    order = np.lexsort((equal_rows(problem.has)[firsts], sums))
-    signs = np.empty(len(firsts), np.int64)
-    signs[order] = (-1) ** _places_in_runs(sums[order])
-    return _Terms(sums, problem.wants[firsts], signs, of_receiver)
-
-
-def _entangled(terms: _Terms, n: int) -> list[Array]:
-    """Group the sums so that no linear dependency involves two groups."""
-    count = terms.sums.max() + 1
-    sums, messages = terms.sums, terms.messages
+def _entangled(sums: Array, messages: Array, n: int) -> list[Array]:
+    """Group the sums, given each term's sum and message, so that no linear dependency involves two groups."""
+    count = sums.max() + 1
     # A sum with a message that no other sum has is in no identity.
     while (is_alone := np.bincount(messages, minlength=n)[messages] == 1).any():
         stays = ~np.isin(sums, sums[is_alone])
@@ -270,18 +246,14 @@ def _entangled(terms: _Terms, n: int) -> list[Array]:
     return classes(connected_labels(count + n, sums, count + messages)[:count])
 
 
-def _eliminate(problem: Problem, receivers: Array, sums: Array, terms: _Terms, search: Search) -> Piece:
-    """Send a basis of some sums, from which each receiver rebuilds its own sum."""
-    field, own = search.arithmetic, terms.of_receiver[receivers]
-    rows = np.searchsorted(sums, terms.sums[own])
-    messages, columns = np.unique(terms.messages[own], return_inverse=True)
-    signed = np.zeros((len(sums), len(messages)), np.int64)
-    signed[rows, columns] = terms.signs[own]
-    signed = field.elements(signed)
+def _eliminate(problem: Problem, receivers: Array, rows: Array, signs: Array, field: Field) -> Piece:
+    """Send a basis of some sums, given the sum and the sign of each receiver's message. Each rebuilds its own sum."""
+    messages, columns = np.unique(problem.wants[receivers], return_inverse=True)
+    signed = np.zeros((rows.max() + 1, len(messages)), field.dtype)
+    signed[rows, columns] = field.elements(signs)
     weights, basis = field.reduce_rows(signed.T)
     decoder = weights.T[rows]
-    is_negative = terms.signs[own] < 0
-    decoder[is_negative] = field.negative(decoder[is_negative])
+    decoder[signs < 0] = field.negative(decoder[signs < 0])
     return piece_for(problem, receivers, signed[basis], decoder)
 
 
@@ -306,8 +278,8 @@ def code_adjacency_shift(best: Incumbent, search: Search) -> list[Piece] | None:
     very regular graph, arcs are also weighted by the number of two-step paths beside them. Candidates are screened
     modulo a prime. A code that is somewhat longer than the incumbent is returned too, since pruning may shorten it.
     """
-    problem, longest = best.problem, min(int(_SLACK * best.length), best.problem.n - 2)
-    has, field = problem.has, search.arithmetic
+    problem, has, field = best.problem, best.problem.has, search.arithmetic
+    longest = min(int(_SLACK * best.length), problem.n - 2, problem.n if field.order else _MAX_REAL_LENGTH)
     if not problem.is_graph or problem.n > _MAX_MESSAGES:
         return None
     is_regular = not np.ptp(has.sum(axis=1)) and not np.ptp(has.sum(axis=0))
@@ -315,8 +287,6 @@ def code_adjacency_shift(best: Incumbent, search: Search) -> list[Piece] | None:
     if problem.n > _ANY_GRAPH and not is_very_regular and np.ptp(has.sum(axis=1)) not in _NEARLY_REGULAR:
         return None
     screen = field if isinstance(field, FiniteField) else _RATIONALS
-    if not field.order:
-        longest = min(longest, _MAX_REAL_LENGTH)
     found, budget = None, search.budget(_WORK)
     for weighted in _weightings(has, field.characteristic, search.rng) if is_very_regular else [has.astype(np.int64)]:
         # A matrix of rank r has a minimal polynomial of degree at most r + 1.

@@ -11,7 +11,7 @@ or one of each other class, which saves two transmissions. Such classes exist wh
 cycle (Ong, arXiv:1309.4166).
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import reduce
 from itertools import chain, islice
 from operator import or_
@@ -19,6 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from icsim.bounds.linear_programs import Status, add_columns, add_empty_rows, new_program, solve_program
 from icsim.coding.pieces import Piece, piece_for
 from icsim.graphs import classes, masks, row_counts, set_bits, transposed
 from icsim.problem import message_graph, restrict, wanting
@@ -58,43 +59,30 @@ class Composite(NamedTuple):
         """Return an encoder and a decoder for the group, in integers that work over any field."""
         within = has[np.ix_(self.group, self.group)]
         if len(self.parts) == 2:
-            matrices = interlinked_code(within)
-            assert matrices, "no vertex of two interlinked cycles meets every cycle"
-            return matrices
+            return _interlinked_code(within)
         return _aligned_code(within, np.array([np.isin(self.group, part) for part in self.parts]).argmax(axis=0))
 
 
 def price_composites(has: np.ndarray, groups: Savings, duals: np.ndarray) -> dict[Group, Composite]:
     """Return the composites of these groups whose savings most exceed the duals of their vertices."""
+    from icsim.solvers.packing_kernel import aligned_triples, interlinked_pairs
+
     if (has == has.T).all():  # then each is no better than the cliques in it
         return {}
-    duals = duals + _MARGIN
-    found = [*_aligned(has, groups, duals), *_interlinked(has, groups, duals)]
-    composites = {composite.group: composite for composite in found}
-    ranked = sorted(composites, key=lambda group: duals[list(group)].sum() - composites[group].saving)
-    return {group: composites[group] for group in ranked[: _KEPT_PER_VERTEX * len(has)]}
-
-
-def _aligned(has: np.ndarray, groups: Savings, duals: np.ndarray) -> Iterator[Composite]:
-    from icsim.solvers.packing_kernel import aligned_triples
-
-    n = len(has)
+    n, duals = len(has), duals + _MARGIN
     larger = (group for group, saving in groups.items() if saving == len(group) - 1)
     cliques = sorted([(vertex,) for vertex in range(n)] + list(islice(larger, _MOST_CLIQUES)))
     rows, sizes = _padded(cliques)
-    gains = sizes - np.append(duals, 0)[rows].sum(axis=1)
-    out = np.empty((_MOST_LISTED, 3), np.int64)
-    count = aligned_triples(has, rows, sizes, gains, np.searchsorted(rows[:, 0], np.arange(n + 1)), out)
-    return (Composite(tuple(cliques[index] for index in row)) for row in out[:count].tolist())
-
-
-def _interlinked(has: np.ndarray, groups: Savings, duals: np.ndarray) -> Iterator[Composite]:
-    from icsim.solvers.packing_kernel import interlinked_pairs
-
-    cycles = sorted((group for group, saving in groups.items() if saving == 1), key=len)[:_MOST_CYCLES]
-    out = np.empty((_MOST_LISTED, 2), np.int64)
-    count = interlinked_pairs(has, *_padded(cycles), duals, _LARGEST_INTERLINKED, out) if cycles else 0
-    return (Composite(tuple(cycles[index] for index in row)) for row in out[:count].tolist())
+    gains, triples = sizes - np.append(duals, 0)[rows].sum(axis=1), np.empty((_MOST_LISTED, 3), np.int64)
+    count = aligned_triples(has, rows, sizes, gains, np.searchsorted(rows[:, 0], np.arange(n + 1)), triples)
+    found = [Composite(tuple(cliques[index] for index in row)) for row in triples[:count].tolist()]
+    if cycles := sorted((group for group, saving in groups.items() if saving == 1), key=len)[:_MOST_CYCLES]:
+        pairs = np.empty((_MOST_LISTED, 2), np.int64)
+        count = interlinked_pairs(has, *_padded(cycles), duals, _LARGEST_INTERLINKED, pairs)
+        found += [Composite((cycles[one], cycles[other])) for one, other in pairs[:count].tolist()]
+    composites = {composite.group: composite for composite in found}
+    ranked = sorted(composites, key=lambda group: duals[list(group)].sum() - composites[group].saving)
+    return {group: composites[group] for group in ranked[: _KEPT_PER_VERTEX * len(has)]}
 
 
 def _padded(groups: Sequence[Group]) -> tuple[np.ndarray, np.ndarray]:
@@ -112,8 +100,8 @@ def _aligned_code(has: np.ndarray, classes: np.ndarray) -> tuple[np.ndarray, np.
     return directions[classes].T.astype(float), (decoder * signs).astype(float)
 
 
-def interlinked_code(has: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
-    """Return matrices that save two on a strongly connected digraph, or None if a vertex meets every cycle.
+def _interlinked_code(has: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return matrices that save two on a strongly connected digraph in which no vertex meets every cycle.
 
     It sends each message less the first of its class and, if there are three classes, the sum of those firsts.
     """
@@ -122,10 +110,7 @@ def interlinked_code(has: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
     member = tried[:, :, None] == np.arange(3)
     held = has @ member
     served = (held & member).any(axis=2) | (held | member).all(axis=2)
-    fits = served.all(axis=1) & (np.ptp(tried, axis=1) > 0)
-    if not fits.any():
-        return None
-    classes = tried[fits.argmax()]
+    classes = tried[served.all(axis=1) & (np.ptp(tried, axis=1) > 0)][0]
     used, firsts, index = np.unique(classes, return_index=True, return_inverse=True)
     identity = np.eye(n)
     fitting = identity.copy()
@@ -152,9 +137,7 @@ def list_cycles(has: np.ndarray, mutual: np.ndarray, limit: int, clock: Clock) -
 
     one_way = has ^ mutual
     starts = np.concatenate([[0], np.cumsum(row_counts(one_way))])
-    heads = np.empty(starts[-1], np.int32)
-    for tail, row in enumerate(one_way):
-        heads[starts[tail] : starts[tail + 1]] = np.flatnonzero(row)
+    heads = np.broadcast_to(np.arange(len(has), dtype=np.int32), has.shape)[one_way]
     found: Savings = {}
     for length in range(3, min(len(has), LONGEST_LISTED) + 1):
         cycles, count = np.empty((limit - len(found), length), np.int64), 0
@@ -184,12 +167,11 @@ def pack_shortest_cycles(has: np.ndarray, free: np.ndarray, search: Search) -> S
 def _shortest_cycle(heads: list[int], unseen: int, root: int) -> list[int]:
     """Find a shortest cycle through `root` by breadth-first search among `unseen`, or return an empty list."""
     layers = [[root]]
-    while layers[-1] and unseen >> root & 1:
-        reached = reduce(or_, (heads[vertex] for vertex in layers[-1])) & unseen
+    while unseen >> root & 1:
+        if not (reached := reduce(or_, (heads[vertex] for vertex in layers[-1])) & unseen):
+            return []
         unseen ^= reached
         layers.append(list(set_bits(reached)))
-    if unseen >> root & 1:
-        return []
     cycle = [root]
     for layer in reversed(layers[1:-1]):
         cycle.append(next(vertex for vertex in layer if heads[vertex] >> cycle[-1] & 1))
@@ -245,8 +227,6 @@ def _pack(has: np.ndarray, groups: Savings, start: Savings, search: Search) -> t
 def _solve_relaxation(n: int, groups: Savings) -> tuple[np.ndarray, dict[Group, float]]:
     """Return the duals of the best fractional packing, and each group's reduced cost."""
     from scipy.sparse import csc_array
-
-    from icsim.bounds.linear_programs import Status, add_columns, add_empty_rows, new_program, solve_program
 
     members, savings = list(chain.from_iterable(groups)), np.array(list(groups.values()))
     holds = csc_array((np.ones(len(members)), members, np.cumsum([0, *map(len, groups)])), shape=(n, len(groups)))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from icsim.bounds.products import Factors, factorise, may_be_product
+from icsim.bounds.products import Factors, factorise
 from icsim.coding.code import Code, with_decoder
 from icsim.coding.pieces import Piece, methods_of, piece_for, total_length
 from icsim.fields import Field
@@ -85,9 +85,13 @@ class Contraction:
         self._queue(np.arange(problem.m), np.arange(problem.n))
         self._has = problem.has.copy() if self._waiting else problem.has
         while self._waiting:
-            self._contract(self._waiting.pop())
+            if self._remains[receiver := self._waiting.pop()]:
+                self._contract(receiver)
         self.cost = len(self._steps) + len(self._settled)
-        self.core = self._core() if self.cost else problem
+        self.core = problem if self._remains.any() else None
+        if self.core and self.cost:
+            messages, wants = np.unique(problem.wants[self._remains], return_inverse=True)
+            self.core = Problem(self._has[np.ix_(self._remains, messages)], wants)
 
     def expand(self, core_pieces: Iterable[Piece], field: Field) -> list[Piece]:
         """Return a code for the whole problem, given one for the core."""
@@ -113,12 +117,6 @@ class Contraction:
             pieces[index] = _extend(self._problem, pieces[index], steps, field)
         return pieces
 
-    def _core(self) -> Problem | None:
-        if not self._remains.any():
-            return None
-        messages, wants = np.unique(self._problem.wants[self._remains], return_inverse=True)
-        return Problem(self._has[np.ix_(self._remains, messages)], wants)
-
     def _queue(self, receivers: Array, messages: Array) -> None:
         """Queue those of the receivers, and of the messages' receivers, that may now be contracted."""
         poor, rare = receivers[self._cache_sizes[receivers] <= 1], messages[self._holder_counts[messages] <= 1]
@@ -126,19 +124,15 @@ class Contraction:
         self._waiting += candidates[candidates != _SEVERAL].tolist()
 
     def _contract(self, receiver: int) -> None:
-        if not self._remains[receiver]:
-            return
         has, wants = self._has, self._problem.wants
         message = wants[receiver]
         if not self._cache_sizes[receiver] or not self._holder_counts[message]:
             self._settle([receiver])
             return
         lends = self._cache_sizes[receiver] > 1 or self._receiver_of[has[receiver].argmax()] == _SEVERAL
-        if lends and self._holder_counts[message] > 1:
-            return
         other = wants[has[:, message].argmax()] if lends else has[receiver].argmax()
         anchor = int(self._receiver_of[other])
-        if anchor == _SEVERAL:
+        if anchor == _SEVERAL or (lends and self._holder_counts[message] > 1):
             return
         if has[anchor, message] and has[receiver, other]:
             self._settle([receiver, anchor])
@@ -242,8 +236,7 @@ PRODUCT, VECTOR_PRODUCT = "product", "vector_product"
 
 def solve_factors(best: Incumbent, search: Search) -> list[Piece] | None:
     """Solve each factor of a graph product, and return the Kronecker product of their codes (Haemers, 1978)."""
-    factors = factorise(best.problem) if may_be_product(best.problem) else None
-    if factors is None:
+    if (factors := factorise(best.problem)) is None:
         return None
     assert best.solve
     codes = {graph: best.solve(graph, part.search_at(1)) for graph, part in components_of(factors, search).items()}

@@ -17,6 +17,7 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
+from matplotlib.mathtext import get_unicode_index
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.text import Text
 from matplotlib.transforms import BboxBase
@@ -25,28 +26,14 @@ from icsim.experiments.measures import MATH
 from icsim.experiments.tables import Best, Mean, Table
 from icsim.io import LATEX
 
-_SYMBOLS = {
-    "\u2264": r"\leq",
-    "\u2265": r"\geq",
-    "\u2260": r"\neq",
-    "\u2248": r"\approx",
-    "\u00b1": r"\pm",
-    "\u00d7": r"\times",
-    "\u00b7": r"\cdot",
-    "\u2212": "-",
-    "\u221a": r"\surd",
-    "\u221e": r"\infty",
-    "\u2192": r"\rightarrow",
-    "\u2026": r"\ldots",
-    "\u00b5": r"\mu",
-    "\u03b5": r"\varepsilon",
-    "\u03bb": r"\lambda",
-    "\u039b": r"\Lambda",
-}
-_GREEK = re.compile(
-    "GREEK (SMALL LETTER (ALPHA|BETA|ZETA|ETA|IOTA|KAPPA|MU|NU|RHO|TAU|CHI)"
-    "|(SMALL|CAPITAL) LETTER (GAMMA|DELTA|THETA|XI|PI|SIGMA|UPSILON|PHI|PSI|OMEGA))"
+# The symbols of mathematics that need no package. Matplotlib knows the character for most of them.
+_COMMANDS = (
+    r"\leq \geq \neq \approx \pm \times \infty \rightarrow \ldots "
+    r"\alpha \beta \gamma \delta \varepsilon \zeta \eta \theta \iota \kappa \lambda \mu \nu \xi \pi \rho \sigma \tau "
+    r"\upsilon \chi \psi \omega \Gamma \Delta \Theta \Lambda \Xi \Pi \Sigma \Upsilon \Phi \Psi \Omega"
 )
+_SYMBOLS = {chr(get_unicode_index(command)): command for command in _COMMANDS.split()}
+_SYMBOLS |= {"\u00b7": r"\cdot", "\u2212": "-", "\u221a": r"\surd", "\u00b5": r"\mu", "\u03c6": r"\phi"}
 _ACCENTS = dict(
     zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True)
 )
@@ -63,11 +50,8 @@ def _latex_character(char: str) -> str:
         return rf"\ensuremath{{{_SYMBOLS[char]}}}"
     if char in _LETTERS:
         return rf"\{_LETTERS[char]}{{}}"
-    if _GREEK.fullmatch(name := unicodedata.name(char, "")):
-        letter = name.split()[-1]
-        return rf"\ensuremath{{\{letter.capitalize() if char.isupper() else letter.lower()}}}"
     base, *marks = list(unicodedata.normalize("NFKD", char))
-    if name.startswith(("SUPERSCRIPT", "SUBSCRIPT")):
+    if (name := unicodedata.name(char, "")).startswith(("SUPERSCRIPT", "SUBSCRIPT")):
         return rf"\text{name.split()[0].lower()}{{{_latex_character(base)}}}"
     if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
         return rf"\{_ACCENTS[marks[0]]}{{{base}}}"
@@ -263,10 +247,8 @@ def _plots(artist: Artist, axes: Axes) -> Iterator[str]:
         corners, colours = np.asarray(artist.get_coordinates()), artist.to_rgba(np.ma.asarray(artist.get_array()))
         colours = colours.reshape(len(corners) - 1, -1, 4)
         for row, column in np.argwhere(colours[..., 3] > 0):
-            paint = _colour(colours[row, column])
-            yield _rectangle(
-                f"fill={paint}, draw={paint}, ultra thin", corners[row, column], corners[row + 1, column + 1]
-            )
+            style = "fill={0}, draw={0}, ultra thin".format(_colour(colours[row, column]))
+            yield _rectangle(style, corners[row, column], corners[row + 1, column + 1])
     elif isinstance(artist, Rectangle):  # a bar, which on a logarithmic axis starts at the foot
         box = artist.get_bbox()
         foot = max(box.y0, axes.get_ylim()[0]) if axes.get_yscale() == "log" else box.y0

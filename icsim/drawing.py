@@ -94,19 +94,16 @@ _METADATA: dict[str, dict[str, Any]] = {
 }
 
 
-def looks(labels: Sequence[str]) -> dict[str, Look]:
-    """Return a look for each label. A built-in solver always has the same one, and other labels get unused colours."""
+def looks(labels: Sequence[str], in_grey: bool = False) -> dict[str, Look]:
+    """Return a look for each label. A built-in solver always has the same one, and other labels get unused colours.
+
+    With `in_grey`, each has its own open marker and dashes, so that curves can be told apart in grey print.
+    """
     taken = {_LOOKS[label].colour for label in labels if label in _LOOKS}
-    candidates = [*_SPARE, *reversed(_LOOKS.values())]
-    unused = {look.colour: look for look in candidates if look.colour not in taken}
-    spare = cycle(unused.values() or _SPARE)
-    return {label: _LOOKS.get(label) or next(spare) for label in labels}
-
-
-def in_grey(coloured: Sequence[Look]) -> list[Look]:
-    """Give each look its own open marker and dashes, so that curves can be told apart in grey print."""
-    manners = zip(coloured, cycle(_GREY_MARKERS), cycle(_GREY_DASHES))
-    return [Look(look.colour, marker, dashes, "none") for look, marker, dashes in manners]
+    unused = {look.colour: look for look in (*_SPARE, *reversed(_LOOKS.values())) if look.colour not in taken}
+    spare, manners = cycle(unused.values() or _SPARE), zip(cycle(_GREY_MARKERS), cycle(_GREY_DASHES))
+    chosen = {label: _LOOKS.get(label) or next(spare) for label in labels}
+    return {label: Look(look.colour, *next(manners), "none") if in_grey else look for label, look in chosen.items()}
 
 
 def shortened(text: object, length: int) -> str:
@@ -140,8 +137,14 @@ def rendered(figure: Figure, suffix: str) -> bytes:
     return content.getvalue()
 
 
-def handed_over(figure: Figure) -> Figure:
-    """Prepare a figure for a user, who will save or show it outside `styled`."""
+def draw(build: Callable[[], Figure], path: str | os.PathLike[str] | None) -> Figure:
+    """Build a figure in icsim's style, write it to `path` if that is given, and return it to be shown or saved."""
+    if target := None if path is None else as_path(path):
+        check_picture(target)
+    with styled():
+        figure = build()
+        if target:
+            write_atomically(target, rendered(figure, target.suffix.lower()))
     # Jupyter shows a figure by itself only once pyplot has been used, and pyplot would keep every one.
     vars(figure).update(savefig=partial(_save_styled, figure), _repr_png_=partial(rendered, figure, ".png"))
     return figure
@@ -167,17 +170,6 @@ _HATCHES = ("", "////", "....", "xxxx")  # for when the colours have run out
 
 Group = tuple[list[int], int]  # a piece's receivers, and the number of symbols that it sends
 Names = Sequence[Hashable]
-
-
-def draw(build: Callable[[], Figure], path: str | os.PathLike[str] | None) -> Figure:
-    """Build a figure in icsim's style, write it to `path` if that is given, and return it."""
-    if target := None if path is None else as_path(path):
-        check_picture(target)
-    with styled():
-        figure = build()
-        if target:
-            write_atomically(target, rendered(figure, target.suffix.lower()))
-    return handed_over(figure)
 
 
 def canvas(axes: Axes, xlim: tuple[float, float], ylim: tuple[float, float]) -> Axes:

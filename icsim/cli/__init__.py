@@ -6,16 +6,16 @@ from typing import Any
 import click
 
 import icsim
-from icsim.cli import check, solve, studies
+from icsim.cli import solve, studies
 from icsim.cli.terminal import BAD_INPUT, FAILED, INTERRUPTED, note
 from icsim.errors import InputError, VerificationError
 
 _GROUPS: dict[str, list[click.Command]] = {
-    "Run experiments": [studies.run, check.check, studies.plot, studies.export, studies.report, studies.list_names],
+    "Run experiments": [studies.run, studies.check, studies.plot, studies.export, studies.report, studies.names],
     "Solve your own problem": [solve.solve, solve.verify, solve.compare, solve.region],
     "Work with stored trials": [studies.merge, studies.replay],
     "Applications": [solve.network, solve.interference, solve.storage, solve.encode, solve.decode],
-    "More of the paper": [studies.diagrams, check.census],
+    "More of the paper": [studies.diagrams, studies.census],
 }
 
 
@@ -37,9 +37,6 @@ class _Commands(click.Group):
             message, status = "interrupted", INTERRUPTED
         note(message)
         ctx.exit(status)
-
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(self.commands)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         width = max(map(len, self.commands))

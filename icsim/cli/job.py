@@ -69,18 +69,16 @@ def run_search(
         answer = KINDS[kind].find(subject, search, request)
 
     try:
-        for line in [json.dumps(answer.to_document(how))] if as_json else answer.describe():
-            say(line)
+        say(*[json.dumps(answer.to_document(how))] if as_json else answer.describe())
     finally:  # the files are written even if standard output fails
         if output:
             write_document(output, answer.to_document(how))
             note(f"wrote {output}")
         _write_proof(answer, proof)
         if draw:
-            from icsim.drawing import draw as draw_figure
-            from icsim.plotting.diagrams import answer_figure
+            from icsim.plotting.diagrams import draw_answer
 
-            draw_figure(lambda: answer_figure(answer, drawing), draw)
+            draw_answer(answer, drawing, draw)
             note(f"wrote {draw}")
         if pda:
             write_atomically(pda, array_text(array_of(answer.result.problem, answer.result.encoder, answer.block)))
@@ -102,8 +100,7 @@ def run_verify(
     answer, remarks = check_code(file, code_file, ReadAs(**reading), field, effort, Answer, say)
     if exact and not answer.exact:
         raise VerificationError(f"the code passes the tests in floating point, but is {NUMERICAL}")
-    for line in [*answer.verdict(), *remarks]:
-        say(line)
+    say(*answer.verdict(), *remarks)
     _write_proof(answer, proof)
     if exact and answer.unproved:
         raise VerificationError(answer.unproved)

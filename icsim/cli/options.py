@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import reduce
-from pathlib import Path
 from typing import Any
 
 import click
@@ -10,27 +9,51 @@ import click
 from icsim.files import as_path
 from icsim.io import FORMAT_NAMES
 
-
-class _UserPath(click.Path):
-    """A path in which a leading `~` is the home folder. A shell leaves it alone in `--results=~/x`."""
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        return super().convert(as_path(value), param, ctx)
+PATH = as_path  # it expands a leading `~`, which a shell leaves alone in `--results=~/x`
 
 
-PATH = _UserPath(path_type=Path, readable=False)
+def _together(*options: Callable[[Any], Any]) -> Callable[[click.decorators.FC], click.decorators.FC]:
+    """Return one decorator that gives a command these options, in this order."""
+    return lambda command: reduce(lambda inner, option: option(inner), reversed(options), command)
+
+
+def _overrides(context: click.Context, option: click.Parameter, assignments: tuple[str, ...]) -> dict[str, Any]:
+    from icsim.experiments.config import parse_overrides
+
+    return parse_overrides(assignments)
+
+
+def _whole(text: str) -> int | str:
+    """Convert the text to an integer if it is one. The search validates it."""
+    try:
+        return int(text)
+    except ValueError:
+        return text
+
+
+def _sizes(text: str) -> object:
+    """Parse 1,2,1 as a list, and a=2,b=3 as a mapping. The search validates them."""
+    entries = [entry.rpartition("=") for entry in text.split(",")]
+    if "=" not in text:
+        return [_whole(size) for _, _, size in entries]
+    named = {name.strip(): _whole(size) for name, sign, size in entries if sign}
+    if len(named) < len(entries):
+        raise click.BadParameter("give every size in order, as in 1,2,1, or name each message once, as in a=2,b=3")
+    return named
+
 
 results = click.option("--results", type=PATH, default="results", metavar="DIR", help="Where trials are stored.")
 figures = click.option("--figures", type=PATH, default="figures", metavar="DIR", help="Where figures are written.")
-config_seed = click.option("--seed", type=click.IntRange(0, 2**32 - 1), metavar="S", help="Replace the config's seed.")
+_SEED = click.option("--seed", type=click.IntRange(0, 2**32 - 1), metavar="S", help="Replace the config's seed.")
 overrides = click.option(
     "--set",
     "overrides",
     multiple=True,
-    callback=lambda context, option, assignments: _overrides(assignments),
+    callback=_overrides,
     metavar="KEY=VALUE",
     help="Replace a key of the config, as in graph.n=50 or solvers.ap.epsilon=1e-2. May be repeated.",
 )
+study = _together(_SEED, overrides, results)  # they say which trials a config stands for
 jobs = click.option("--jobs", "-j", type=click.IntRange(1, 4096), metavar="J", help="Processes.  [default: all cores]")
 output = click.option("-o", "--output", type=PATH, metavar="CODE.json", help="Write the code, for `icsim verify`.")
 directed = click.option("--directed/--undirected", default=None, help="How to read an edge list that does not say.")
@@ -43,53 +66,11 @@ solver = click.option(
 field = click.option("--field", default="real", metavar="real|gfQ", help="Such as gf2 or gf256.  [default: real]")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 file_format = click.option("--format", metavar="NAME", help=f"Read FILE as one of: {', '.join(FORMAT_NAMES)}.")
-
-
-def _together(*options: Callable[[Any], Any]) -> Callable[[click.decorators.FC], click.decorators.FC]:
-    """Return one decorator that gives a command these options, in this order."""
-    return lambda command: reduce(lambda inner, option: option(inner), reversed(options), command)
-
-
-def _overrides(assignments: tuple[str, ...]) -> dict[str, Any]:
-    from icsim.experiments.config import parse_overrides
-
-    return parse_overrides(assignments)
-
-
 reading = _together(file_format, complement, directed)  # the arguments of `read_problem`
-
-
-def _block(context: click.Context, option: click.Parameter, text: str) -> int | str:
-    """Convert the text to an integer if it is one. The search validates it."""
-    try:
-        return int(text)
-    except ValueError:
-        return text
-
-
-def _sizes(context: click.Context, option: click.Parameter, text: str | None) -> object:
-    """Parse 1,2,1 as a list, and a=2,b=3 as a mapping. The search validates them."""
-    if text is None:
-        return None
-    entries = [entry.rpartition("=") for entry in text.split(",")]
-    sizes = [_block(context, option, size) for _, _, size in entries]
-    if not any(sign for _, sign, _ in entries):
-        return sizes
-    named = {name.strip(): size for (name, sign, _), size in zip(entries, sizes, strict=True) if sign}
-    if len(named) < len(entries):
-        raise click.BadParameter("give every size in order, as in 1,2,1, or name each message once, as in a=2,b=3")
-    return named
-
-
 sizes = click.option(
-    "--sizes",
-    callback=_sizes,
-    metavar="SIZES",
-    help="The messages' sizes: all, as 1,2,1, or those that are not 1, as a=2.",
+    "--sizes", type=_sizes, metavar="SIZES", help="The messages' sizes: all, as 1,2,1, or those that are not 1, as a=2."
 )
-_BLOCK = click.option(
-    "--block", default="1", callback=_block, metavar="B|auto", help="Cut each message into B symbols."
-)
+_BLOCK = click.option("--block", type=_whole, default="1", metavar="B|auto", help="Cut each message into B symbols.")
 _SEARCH = (
     click.argument("file", type=PATH),
     file_format,

@@ -1,16 +1,18 @@
-"""The commands that run studies, manage their stored trials, and draw or export them."""
+"""The commands that run studies and the census, manage stored trials, and check, draw or export them."""
 
 from __future__ import annotations
 
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+import icsim
 from icsim.cli import options
 from icsim.cli.terminal import FAILED, INTERRUPTED, note, progress, say, say_table
 from icsim.errors import InputError, VerificationError
@@ -19,8 +21,10 @@ if TYPE_CHECKING:
     from icsim.experiments.config import Config
     from icsim.experiments.summary import Summary
     from icsim.experiments.tables import Table
+    from icsim.paper.verdicts import Finding
 
 _SHOWN_CAUSES = 5
+_MOST_FAILURES = 10  # the most that are listed for one config without --verbose
 
 
 @click.command()
@@ -30,10 +34,8 @@ _SHOWN_CAUSES = 5
 @click.option(
     "--precision", type=float, metavar="SHARE", help="Run until each 95% interval is within this share of its mean."
 )
-@options.overrides
 @options.jobs
-@options.config_seed
-@options.results
+@options.study
 @options.figures
 @click.option("--scheduler", metavar="ADDRESS", help="Run on a Dask cluster.")
 @click.option("--shard", metavar="K/N", help="Run only the Kth of N shares of the trials, to be merged later.")
@@ -56,27 +58,35 @@ def run(
     """
     from icsim.experiments.results import ResultsStore
     from icsim.experiments.runner import Progress, Resources, run_configs
+    from icsim.experiments.tables import totals_tables
     from icsim.paper.reference import load_with_paper
-    from icsim.plotting.export import check_run_outputs
+    from icsim.plotting.export import run_outputs, tables_with_reference, write_run_outputs
     from icsim.schema import validated
 
     store, failed = ResultsStore(results), Counter[tuple[str, str]]()
 
     def finished(config: Config) -> None:
-        summary = store.summary(config)
+        summary, trials_file = store.summary(config), config.trials_path(results)
         if shard:
-            say(f"wrote shard {shard} to {config.trials_path(results)}; `icsim merge` joins the shards")
+            say(f"wrote shard {shard} to {trials_file}; `icsim merge` joins the shards")
+        elif summary.is_empty:
+            say(f"wrote {trials_file}", "")
         else:
-            _write_and_print(summary, results, figures)
-        say_failures(summary.causes, "count as sending every message uncoded")
+            paths = write_run_outputs(summary, results, figures)  # first, since the tables' reader may have gone
+            adds_totals = config.points[0].file and len(config.points) > 1 and not config.shows_totals
+            _say_tables(tables_with_reference(summary) + (totals_tables(summary) if adds_totals else []))
+            say(_wrote(trials_file, *paths), "")
+            if shortfall := summary.shortfall:
+                note(f"note: {shortfall}")
+        _say_failures(summary.causes, "count as sending every message uncoded")
         failed.update(summary.causes)
 
-    with resumable(results):
+    with _resumable(results):
         loaded = (load_with_paper(source, seed, overrides) for source in dict.fromkeys(sources))
         configs = [config.counted(trials, paper, precision).sharded(shard) for config in loaded]
         for config in configs:
             if not shard:
-                check_run_outputs(config, results, figures)
+                run_outputs(config, results, figures)
             if not shard and [other.name for other in configs].count(config.name) > 1:
                 raise InputError(f"two configs are called {config.name}, so they would share a figure; rename one")
             if paper and not config.paper_trials:
@@ -89,25 +99,8 @@ def run(
         sys.exit(FAILED)
 
 
-def _write_and_print(summary: Summary, results: Path, figures: Path) -> None:
-    """Write a config's summary and figure, and only then print its tables, since the reader may have gone."""
-    from icsim.experiments.tables import totals_tables
-    from icsim.plotting.export import tables_with_reference, write_run_outputs
-
-    config, paths = summary.config, [summary.config.trials_path(results)]
-    if not summary.is_empty:
-        paths += write_run_outputs(summary, results, figures)
-        tables = tables_with_reference(summary)
-        if config.points[0].file and len(config.points) > 1 and not config.shows_totals:
-            tables += totals_tables(summary)
-        say_tables(tables)
-    say("wrote " + ", ".join(map(str, paths)) + "\n")
-    if shortfall := summary.shortfall:
-        note(f"note: {shortfall}")
-
-
 @contextmanager
-def resumable(results: Path) -> Iterator[None]:
+def _resumable(results: Path) -> Iterator[None]:
     """Tell the user how to resume after Ctrl-C, and exit."""
     try:
         yield
@@ -116,19 +109,56 @@ def resumable(results: Path) -> Iterator[None]:
         sys.exit(INTERRUPTED)
 
 
-def say_tables(tables: list[Table]) -> None:
+def _say_tables(tables: list[Table]) -> None:
     """Print tables under their titles, with a blank line between two."""
     for number, table in enumerate(tables):
-        say("\n" * bool(number) + table.title)
+        if number:
+            say()
+        say(table.title)
         say_table(table.header, table.rows)
 
 
-def say_failures(causes: Counter[tuple[str, str]], treatment: str) -> None:
+def _say_failures(causes: Counter[tuple[str, str]], treatment: str) -> None:
     """Print the most common causes of failed trials, which are counted by solver and cause."""
     for (label, cause), count in causes.most_common(_SHOWN_CAUSES):
         note(f"{label} failed {count} time{'s' * (count > 1)}: {cause}")
     if causes:
         note(f"{causes.total()} failed trials {treatment}, and are tried again on the next run")
+
+
+def _wrote(*paths: Path) -> str:
+    return "wrote " + ", ".join(map(str, paths))
+
+
+@click.command()
+@click.option("--vertices", type=click.IntRange(1, 6), default=5, help="The largest size.  [default: 5]")
+@click.option(
+    "--solver",
+    "solvers",
+    multiple=True,
+    metavar="NAME",
+    help="From `icsim list`, or module:function. May be repeated.  [default: the paper's and best; none on 6 vertices]",
+)
+@options.jobs
+@options.results
+def census(vertices: int, solvers: tuple[str, ...], jobs: int | None, results: Path) -> None:
+    """Settle every small digraph's rate, and try solvers on it."""
+    from icsim.experiments.runner import Progress
+    from icsim.paper.census import FEW_VERTICES, FILES, census_tables, run_census
+
+    reporting, paths = Progress(note, partial(progress, unit="digraphs")), [results / name for name in FILES]
+    with _resumable(results):
+        rates, codes, causes = run_census(vertices, solvers, jobs, results, reporting)
+    say(f"{len(rates):,} digraphs on 1 to {vertices} vertices: {', '.join(map(str, rates.groupby('n').size()))}")
+    count, reached = rates["rate_at_block_2"].count(), (rates["rate_at_block_2"] == rates["bound"]).sum()
+    few = f" on up to {FEW_VERTICES} vertices" if vertices > FEW_VERTICES else ""
+    say(f"{count}{few} have a fractional bound; best reaches it on {reached} of them at block length 2", "")
+    _say_tables([table for table in census_tables(rates, codes, paths[1]) if table.rows])
+    say("", f"{rates['solved'].sum():,} digraphs were solved; the others inherit a code and a bound")
+    say(_wrote(*paths))
+    _say_failures(causes, "are left out of the counts")
+    if causes:
+        sys.exit(FAILED)
 
 
 @click.command()
@@ -211,7 +241,7 @@ def replay(
 
 
 @click.command("list")
-def list_names() -> None:
+def names() -> None:
     """List the bundled configs, the solvers and the graph models."""
     from icsim.experiments.config import BUNDLED, bundled_configs
     from icsim.experiments.models import MODELS, Files
@@ -229,34 +259,83 @@ def list_names() -> None:
     solvers = [(name, " ".join(s.fields), " ".join(s.options.model_fields), s.summary) for name, s in SOLVERS.items()]
     solvers.append(("module:function", "any", "any", "your own solver"))
     say_table(["solver", "fields", "options", "method"], solvers)
-    say("\nGraph models")
+    say("", "Graph models")
     models = [(name, " ".join(model.parameters.model_fields), model.summary) for name, model in MODELS.items()]
     own = [("files", " ".join(Files.model_fields), "your own files"), ("module:function", "any", "your own model")]
     say_table(["model", "parameters", "graphs"], [*models, *own])
 
 
-# Figures and tables of stored trials
+@click.command()
+@click.argument("configs", metavar="[CONFIG]...", nargs=-1)
+@options.study
+@click.option("--verbose", "-v", is_flag=True, help="Show every test, and how often the fast kernels broke down.")
+def check(configs: tuple[str, ...], seed: int | None, overrides: dict[str, Any], results: Path, verbose: bool) -> None:
+    """Compare stored trials with the paper or a reference.
+
+    Without CONFIG, it checks each bundled figure that has been run. The exit status is 1 if a test fails, if the
+    trials are too few, or if nothing in a config could be tested.
+    """
+    from icsim.experiments.config import bundled_names
+    from icsim.experiments.results import ResultsStore
+    from icsim.paper import verdicts
+    from icsim.paper.check import check as findings_of
+    from icsim.paper.reference import load_with_paper
+
+    store = ResultsStore(results)
+    loaded = [load_with_paper(source, seed, overrides) for source in configs or bundled_names()]
+    for source, config in zip(configs, loaded, strict=False):
+        if config.reference and not config.reference.exists():
+            raise InputError(f"{config.reference}: there is no such file; `icsim export {source} FILE` writes one")
+        if not (config.paper or config.reference):
+            remedy = "add `reference: FILE` or `paper: {figure: 6}`"
+            raise InputError(f"{source}: it names nothing to compare with; {remedy}")
+    summaries = [store.summary(config) for config in loaded if config.paper or config.reference]
+    begun = summaries if configs else verdicts.requested(summaries, [results])
+    if not begun:
+        raise InputError(f"{results} has no trials of the paper's figures; first do `icsim run fig7`")
+    checked = [(summary, findings_of(summary)) for summary in begun]
+    rows = [(one.config.name, *verdicts.overview(found, one.trials_text)) for one, found in checked]
+    say_table(["config", "verdict", "tests passed", "trials", "not checked"], rows)
+    sentence, lines = verdicts.headline({summary.config.name: findings for summary, findings in checked})
+    say("", sentence, *(f"  {line}" for line in lines))
+    for summary, findings in checked:
+        _say_details(summary, findings, verbose)
+    if others := [summary.config.name for summary in summaries if summary not in begun]:
+        note(f"not run, so not checked: {', '.join(others)}")
+    if not all(verdicts.is_acceptable(findings) for _, findings in checked):
+        sys.exit(FAILED)
 
 
-def _say_written(paths: Iterable[Path]) -> None:
-    say("wrote " + ", ".join(map(str, paths)))
+def _say_details(summary: Summary, findings: list[Finding], verbose: bool) -> None:
+    """Print the tests of a config that failed or are undecided, or else all of them."""
+    from icsim.paper.verdicts import COLUMNS, MIN_TRIALS, Status, verdict
+
+    failed = [f for f in findings if f.status == Status.FAIL or (f.status == Status.TOO_FEW and f.ours)]
+    if shown := findings if verbose else failed[:_MOST_FAILURES]:
+        say("", f"{summary.config.name}: {verdict(findings)}")
+        header = ["  result", *("reference" if name == "paper" else name for name in COLUMNS[1:])]
+        say_table(header, ([f"  {finding.status}", *finding[1 : len(COLUMNS)]] for finding in shown))
+    if len(shown) < len(failed):
+        say(f"  and {len(failed) - len(shown)} more, which --verbose shows")
+    if any(finding.status == Status.TOO_FEW and finding.note for finding in findings):
+        remedy = f"`icsim run` it with --trials {MIN_TRIALS}"
+        say(f"{summary.config.name} needs {MIN_TRIALS} trials at every point: {remedy}")
+    for solver in summary.config.solvers if verbose else []:
+        if breakdowns := sum(summary.at(point, solver.label).count("breakdowns") for point in summary.config.points):
+            say(f"  {solver.label}: the exact step took over at {breakdowns:,} breakdowns of the fast one")
 
 
 @click.command()
 @click.argument("configs", metavar="CONFIG...", nargs=-1, required=True)
 @options.plot_keys
-@options.config_seed
-@options.overrides
-@options.results
+@options.study
 @options.figures
-def plot(
-    configs: tuple[str, ...], seed: int | None, overrides: dict[str, Any], results: Path, figures: Path, **keys: Any
-) -> None:
+def plot(configs: tuple[str, ...], **keys: Any) -> None:
     """Redraw figures from stored trials."""
     from icsim.plotting.export import redraw
 
-    for paths in redraw(configs, options.given(keys), figures, results, seed, overrides):
-        _say_written(paths)
+    for paths in redraw(configs, **options.given(keys)):
+        say(_wrote(*paths))
 
 
 @click.command()
@@ -264,26 +343,20 @@ def plot(
 @click.argument("files", metavar="FILE...", nargs=-1, required=True, type=options.PATH)
 @options.plot_keys
 @click.option("--table", metavar="long|wide", help="A row for each solver at each point, or a column for each solver.")
-@options.config_seed
-@options.overrides
-@options.results
+@options.study
 def export(config: str, files: tuple[Path, ...], **keys: Any) -> None:
     """Write a study's table or figure for a paper.
 
     Each FILE's suffix chooses the format: .tex, .md or .csv for the table, and .pdf, .svg, .png or .tikz (pgfplots
     code) for the figure. A .csv can serve as a config's `reference`.
     """
-    from icsim.plotting.export import export
-
-    export(config, *files, **options.given(keys))
-    _say_written(files)
+    icsim.export(config, *files, **options.given(keys))
+    say(_wrote(*files))
 
 
 @click.command()
 @click.argument("configs", metavar="[CONFIG]...", nargs=-1)
-@options.config_seed
-@options.overrides
-@options.results
+@options.study
 @options.figures
 @click.option(
     "--summaries", type=options.PATH, metavar="DIR", help="Also write means and verdicts there, and the figures."
@@ -293,7 +366,7 @@ def report(configs: tuple[str, ...], figures: Path, summaries: Path | None, **so
     """Write one HTML page with every figure and verdict."""
     from icsim.plotting.report import write_report
 
-    _say_written([write_report(configs, figures, summaries, **sources)])
+    say(_wrote(write_report(configs, figures, summaries, **sources)))
     if summaries:
         say(f"wrote the figures in {figures}, and the summaries in {summaries}")
 
@@ -305,4 +378,4 @@ def diagrams(figures: Path) -> None:
     from icsim.plotting.diagrams import save_diagrams
 
     for paths in save_diagrams(figures):
-        _say_written(paths)
+        say(_wrote(*paths))

@@ -37,21 +37,14 @@ def _echo(lines: Iterable[str], err: bool) -> None:
             raise InputError(f"{cause}; make room or send it elsewhere") from None
 
 
-def _one_line(text: str) -> list[str]:
-    """Split off the blank lines that a line break at either end of the text asks for."""
-    before = [""] if text.startswith("\n") else []
-    after = [""] if text[1:].endswith("\n") else []
-    return [*before, text[len(before) : len(text) - len(after)], *after]
-
-
-def say(text: str = "") -> None:
-    """Print one line of a result. A line break within it is shown as \\n; for several lines, call this for each."""
-    _echo(_one_line(text), err=False)
+def say(*lines: str) -> None:
+    """Print the lines of a result, or a blank one. A line break within a line is shown as \\n."""
+    _echo(lines, err=False)
 
 
 def note(text: str) -> None:
     """Print one line that is not a result."""
-    _echo(_one_line(text), err=True)
+    _echo([text], err=True)
 
 
 def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -60,7 +53,7 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     columns = [column for column in zip(*lines, strict=True) if any(column[1:])]
     widths = [max(map(len, column)) for column in columns]
     padded = [[cell.ljust(width) for cell in column] for column, width in zip(columns, widths, strict=True)]
-    _echo(("  ".join(line).rstrip() for line in zip(*padded, strict=True)), err=False)
+    say(*("  ".join(line).rstrip() for line in zip(*padded, strict=True)))
 
 
 @contextmanager

@@ -12,7 +12,7 @@ import csv
 import json
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import replace
 from fractions import Fraction
 from itertools import permutations
@@ -24,21 +24,29 @@ import pandas as pd
 
 from icsim.errors import VerificationError
 from icsim.experiments.cases import COLUMNS, YES, Case, Point, SolverSpec, Task, digest
+from icsim.experiments.config import check_solver, solvers_of
+from icsim.experiments.runner import Progress, Resources, interruptible, open_pool
+from icsim.experiments.store import locked
 from icsim.experiments.tables import SHOWN_MISSES, Record, Table, numbers_text, table_of
 from icsim.experiments.workers import Pool
-from icsim.files import writing
+from icsim.files import write_atomically, writing
 from icsim.io import as_cell
-from icsim.io.graphs import digraph6
+from icsim.outputs import check_outputs
 from icsim.problem import Problem
 from icsim.solvers.api import solve
+from icsim.solvers.registry import SOLVERS, study_settings
 
 FORMAT = 2  # of the journal. Version 1 had lengths without a code, and no record of a plugin's files
+FILES = ("census.csv", "census.d6", "census_rates.csv")
+FEW_VERTICES = 5  # up to this size there are few enough digraphs to try every method by default
 
 _FIELDS = ("real", "gf256")  # the second is tried only where the first gives no exact code that meets the bound
 _DIGRAPH6_BITS, _DIGRAPH6_ZERO = 6, 63
 _CHECKED_AT_ONCE, _TRIED_AT_ONCE, _WRITTEN_AT_ONCE = 1024, 200, 50_000  # digraphs
 _TRIED_COLUMNS = ("length", "block", "epsilon_rank")
 _ROUNDING = 1e-9
+
+Codes = dict[str, pd.DataFrame]  # by a solver's label, with a row for each digraph
 
 
 class Digraphs(NamedTuple):
@@ -131,20 +139,6 @@ class Journal:
             file.write("\n" + json.dumps(record, separators=(",", ":")))  # the newline first ends a torn line
 
 
-class Rates(NamedTuple):
-    """The rates and bounds of the digraphs on n vertices, by rising number."""
-
-    n: int
-    solved: int  # the number of them that were solved
-    numbers: np.ndarray
-    mais: np.ndarray
-    code_from: np.ndarray  # the number of the solved digraph that gave the code
-    bound_from: np.ndarray
-    rate: np.ndarray  # of the best exact linear code that was found
-    bound: np.ndarray  # on the rate of any code
-    linear_bound: np.ndarray  # on that of a linear code, over any field
-
-
 def solve_digraph(has: np.ndarray) -> dict[str, str]:
     """Return the best rate of an exact code, and the bounds, as fractions. `solve` has verified each."""
     rate, bound, linear_bound = Fraction(len(has)), Fraction(1), Fraction(1)  # sending everything needs no proof
@@ -158,8 +152,13 @@ def solve_digraph(has: np.ndarray) -> dict[str, str]:
     return {"rate": str(rate), "bound": str(bound), "linear_bound": str(linear_bound)}
 
 
-def settle(graphs: Digraphs, journal: Journal, advance: Callable[[int], None]) -> Rates:
-    """Solve digraphs until each one's code meets its bound, or it has been solved itself. `advance` counts those."""
+def settle(graphs: Digraphs, journal: Journal, advance: Callable[[int], None]) -> pd.DataFrame:
+    """Solve digraphs until each one's code meets its bound, or it has been solved itself. `advance` counts those.
+
+    Return a row for each digraph, by rising number. `rate` is that of the best exact linear code that was found.
+    `bound` holds for any code, and `linear_bound` for a linear one over any field. `code_from` and `bound_from` are the
+    numbers of the solved digraphs that gave the code and the bound.
+    """
     from icsim.paper.census_kernel import pass_down, pass_up, strike_inner
 
     n, numbers, starts, below = graphs
@@ -209,15 +208,9 @@ def settle(graphs: Digraphs, journal: Journal, advance: Callable[[int], None]) -
         is_sound = is_solved[origins].all() and (values[origins] == values[heirs]).all()
         if not is_sound or not _are_related(numbers[heirs], numbers[origins], n, name == "rate"):
             raise VerificationError(f"a digraph on {n} vertices has inherited a false {name}")
-    columns = numbers, mais, numbers[sources["rate"]], numbers[sources["bound"]], rate, bound, linear_bound
-    order = np.argsort(numbers)
-    return Rates(n, int(is_solved.sum()), *(column[order] for column in columns))
-
-
-def rates_at_block_2(sizes: Sequence[Rates]) -> dict[str, float]:
-    """Return the rate of `best` at block length 2 on each digraph with a fractional bound, by its digraph6."""
-    graphs = [has for rates in sizes for has in matrices(rates.numbers[rates.bound % 1 > 0], rates.n)]
-    return {digraph6(has): float(solve(has, block=2).rate) for has in graphs}
+    table = pd.DataFrame({"n": np.int8(n), "numbers": numbers, "mais": mais, "solved": is_solved} | known)
+    table["code_from"], table["bound_from"] = numbers[sources["rate"]], numbers[sources["bound"]]
+    return table.sort_values("numbers", ignore_index=True)
 
 
 def _are_related(heirs: np.ndarray, sources: np.ndarray, n: int, upwards: bool) -> bool:
@@ -234,115 +227,118 @@ def _are_related(heirs: np.ndarray, sources: np.ndarray, n: int, upwards: bool) 
     return True
 
 
-class Tried(NamedTuple):
-    """A solver's verified codes, with an entry for each digraph of the census. A trial without a code has length 0."""
+def _try_solver(
+    solver: SolverSpec, rates: pd.DataFrame, pool: Pool, journal: Journal, advance: Callable[[int], None]
+) -> tuple[pd.DataFrame, list[str]]:
+    """Return a row for a solver's verified code on each digraph, and the causes of its failures, which a rerun retries.
 
-    label: str
-    length: np.ndarray
-    block: np.ndarray
-    epsilon_rank: np.ndarray  # 0 for a solver that has no epsilon test
-    bound: np.ndarray  # on the length of a linear code of that block length
-    causes: Counter[tuple[str, str]]  # of the failures, with the label
-
-    @property
-    def gap(self) -> np.ndarray:
-        """Return how far each code's rate is above the bound, rounded up, or -1 where there is no code."""
-        return np.where(self.length, -((self.bound - self.length) // np.maximum(self.block, 1)), -1)
-
-
-def try_solver(
-    solver: SolverSpec, sizes: Sequence[Rates], pool: Pool, journal: Journal, advance: Callable[[int], None]
-) -> Tried:
-    """Run a solver on the digraphs of all sizes. The journal keeps no failure, so a rerun retries it."""
-    columns, causes = [], Counter[tuple[str, str]]()
-    for rates, rows, overall in chunks(sizes, _TRIED_AT_ONCE):
-        case = Case(Point("census", {"n": rates.n}), solver, 0)
-        result = journal.results.get(key := f"{case.key} {rows.start}+{rows.stop - rows.start}")
+    `length` is 0 without a code, and `epsilon_rank` without an epsilon test. `bound` holds for linear codes of the same
+    block length. `gap` is how far the rate is above that, rounded up, or -1 without a code.
+    """
+    columns, causes = [], []
+    for n, start, rows in _chunks(rates, _TRIED_AT_ONCE):
+        case = Case(Point("census", {"n": n}), solver, 0)
+        result = journal.results.get(key := f"{case.key} {start}+{len(rows)}")
         if not result or 0 in result.get("certified", []) or any(map(case.check_sources, result.get("sources", [""]))):
-            problems = enumerate(map(Problem, matrices(rates.numbers[rows], rates.n)), overall.start)
+            problems = zip(rows.index.tolist(), map(Problem, matrices(rows["numbers"], n)), strict=True)
             tasks = (Task(trial, (replace(case, point=replace(case.point, problem=one)),)) for trial, one in problems)
             lines = "".join(pool.run(tasks)).splitlines()
             trials = sorted(csv.DictReader(lines, COLUMNS), key=lambda row: int(row["trial"]))
             result = {name: [int(row[name] or 0) for row in trials] for name in _TRIED_COLUMNS}
-            errors = [row["error"] or "it gives no code" for row in trials if not row["length"]]
-            causes.update((solver.label, error) for error in errors)
-            if not errors:
+            causes += [row["error"] or "it gives no code" for row in trials if not row["length"]]
+            if all(row["length"] for row in trials):
                 journal.add(key, result | {"sources": sorted({row["sources"] for row in trials})})
-        columns.append(np.array([result.get(name, [0] * len(result["length"])) for name in _TRIED_COLUMNS], np.int32))
-        advance(rows.stop - rows.start)
-    length, block, epsilon_rank = np.concatenate(columns, axis=1)
-    bound = np.ceil(np.concatenate([rates.linear_bound for rates in sizes]) * block - _ROUNDING).astype(np.int32)
-    return Tried(solver.label, length, block, epsilon_rank, bound, causes)
+        columns.append(np.array([result.get(name, [0] * len(rows)) for name in _TRIED_COLUMNS], np.int32))
+        advance(len(rows))
+    codes = pd.DataFrame(np.hstack(columns).T, columns=_TRIED_COLUMNS)
+    bound = np.ceil(rates["linear_bound"] * codes["block"] - _ROUNDING).astype(np.int32)
+    gap = -((bound - codes["length"]) // codes["block"].clip(lower=1))
+    return codes.assign(bound=bound, gap=gap.where(codes["length"] > 0, -1)), causes
 
 
-def counts_table(sizes: Sequence[Rates]) -> Table:
-    """Tabulate how many digraphs of each size have each rate. Those whose code and bound differ are `open`."""
-    counts: dict[float, Record] = {}
-    blank: Record = {str(rates.n): "" for rates in sizes}
-    for rates in sizes:
-        settled = np.where(rates.rate == rates.bound, rates.rate, np.inf)
-        for rate, count in zip(*np.unique(settled, return_counts=True), strict=True):
-            counts.setdefault(rate, dict(blank))[str(rates.n)] = int(count)
-    names = {rate: str(Fraction(rate).limit_denominator()) if rate < np.inf else "open" for rate in sorted(counts)}
-    records = [{"rate": name} | counts[rate] for rate, name in names.items()]
-    return table_of("Digraphs by broadcast rate and number of vertices", records)
+def _chunks(rates: pd.DataFrame, count: int = _WRITTEN_AT_ONCE) -> Iterator[tuple[int, int, pd.DataFrame]]:
+    """Yield the rows in chunks of one size n. Each comes after n and its first position among those of that size."""
+    for n, places in rates.groupby("n").indices.items():
+        for start in range(0, len(places), count):
+            yield int(n), start, rates.iloc[places[start : start + count]]
 
 
-def solvers_table(solvers: Sequence[Tried]) -> Table:
-    """Tabulate how often each solver's code meets the bound, and how often its epsilon rank is below any code's."""
-    records: list[Record] = []
-    for tried in solvers:
-        gap, ranks = tried.gap, tried.epsilon_rank
-        record: Record = {"solver": tried.label, "optimal": int((gap == 0).sum()), "longer": int((gap > 0).sum())}
-        record["epsilon rank too low"] = int(((ranks > 0) & (ranks < tried.bound)).sum()) if ranks.any() else ""
-        histogram = " ".join(f"{size}:{count}" for size, count in enumerate(np.bincount(gap[gap >= 0])) if count)
-        records.append(record | {"failed": tried.causes.total() or "", "gap:graphs": histogram})
-    return table_of("Digraphs on which each solver's verified code is optimal", records)
+def run_census(
+    vertices: int, names: Sequence[str], jobs: int | None, results: Path, progress: Progress
+) -> tuple[pd.DataFrame, Codes, Counter[tuple[str, str]]]:
+    """Settle the rates, try some solvers, and write the `FILES`. Return the rates, the codes and the failures."""
+    if not names and vertices <= FEW_VERTICES:
+        names = [name for name in SOLVERS if name == "best" or study_settings(name, {}).as_in_paper]
+    solvers = solvers_of(list(dict.fromkeys(names)), Path()) if names else []
+    for solver in solvers:
+        check_solver(solver)
+    check_outputs(automatic=(paths := [results / name for name in FILES]))
+    rates, codes, causes = pd.DataFrame(), Codes(), Counter[tuple[str, str]]()
+    with interruptible() as check_interrupt, locked(path := results / "census" / "journal.jsonl", progress.note):
+        journal = Journal(path, check_interrupt)
+        # So few digraphs are solved for the rates that workers would cost more memory than they save time.
+        for graphs in map(list_digraphs, range(1, vertices + 1)):
+            with progress.bar(f"rates, n={graphs.n}", len(graphs.numbers)) as advance:
+                rates = pd.concat([rates, settle(graphs, journal, advance)], ignore_index=True)
+        fractional = rates[(rates["bound"] % 1 > 0) & (rates["n"] <= FEW_VERTICES)].itertuples()
+        halved = {row.Index: solve(matrices(row.numbers, row.n), block=2).rate for row in fractional}
+        rates["rate_at_block_2"] = pd.Series(halved, dtype=float)
+        with closing(open_pool(Resources(jobs=jobs))) as pool:
+            for solver in solvers:
+                with progress.bar(solver.label, len(rates)) as advance:
+                    codes[solver.label], errors = _try_solver(solver, rates, pool, journal, advance)
+                causes.update((solver.label, error) for error in errors)
+    write_atomically(paths[0], _csv_lines(rates, codes))
+    write_atomically(paths[1], ("\n".join(digraph6_names(rows["numbers"], n)) + "\n" for n, _, rows in _chunks(rates)))
+    write_atomically(paths[2], _counts(rates).to_csv(lineterminator="\n"))
+    return rates, codes, causes
 
 
-def misses_table(solvers: Sequence[Tried], sizes: Sequence[Rates], listing: Path) -> Table:
-    """Tabulate the first digraphs on which each solver is longer than the bound."""
-    vertices = np.concatenate([np.full(len(rates.numbers), rates.n, np.int8) for rates in sizes])
-    shown = SHOWN_MISSES if len(solvers) == 1 else 1
-    records: list[Record] = []
-    for tried in solvers:
-        for place in np.flatnonzero(tried.gap > 0)[:shown]:
-            numbers = {"vertices": vertices[place], "length": tried.length[place], "bound": tried.bound[place]}
-            records.append({"solver": tried.label, "graph": f"{listing}#{place + 1}"} | numbers)
-    return table_of("The smallest digraphs on which a solver is longer than the bound", records)
-
-
-def csv_lines(sizes: Sequence[Rates], at_block_2: dict[str, float], solvers: Sequence[Tried]) -> Iterator[str]:
-    """Yield a CSV row for each digraph, in chunks. `at_block_2` has the rates of some, by their digraph6."""
-    with_blocks = {tried.label for tried in solvers if (tried.block > 1).any()}
-    for rates, rows, overall in chunks(sizes):
-        names = pd.Series(digraph6_names(rates.numbers[rows], rates.n))
+def _csv_lines(rates: pd.DataFrame, codes: Codes) -> Iterator[str]:
+    """Yield a CSV row for each digraph, in chunks."""
+    for n, _, rows in _chunks(rates):
         columns = {
-            "digraph6": names,
-            "n": rates.n,
-            "acyclic_bound": rates.mais[rows],
-            "polymatroid_bound": numbers_text(rates.bound[rows]),
-            "scalar_bound": np.ceil(rates.linear_bound[rows]).astype(int),
-            "rate_at_block_2": numbers_text(names.map(at_block_2).to_numpy(float)),
+            "digraph6": digraph6_names(rows["numbers"], n),
+            "n": n,
+            "acyclic_bound": rows["mais"],
+            "polymatroid_bound": numbers_text(rows["bound"]),
+            "scalar_bound": np.ceil(rows["linear_bound"]).astype(int),
+            "rate_at_block_2": numbers_text(rows["rate_at_block_2"]),
         }
-        for tried in solvers:
-            length, label = tried.length[overall], as_cell(tried.label)
+        for label, tried in zip(map(as_cell, codes), codes.values(), strict=True):
+            length = tried["length"][rows.index]
             columns[label] = np.where(length, length.astype(str), "")
             columns[f"{label}_certified"] = np.where(length, YES, "")
-            if tried.epsilon_rank.any():
-                columns[f"{label}_epsilon_rank"] = tried.epsilon_rank[overall]
-            if tried.label in with_blocks:
-                columns[f"{label}_block"] = tried.block[overall]
-        columns |= {name: numbers_text(getattr(rates, name)[rows]) for name in ("linear_bound", "rate")}
-        columns |= {name: digraph6_names(getattr(rates, name)[rows], rates.n) for name in ("code_from", "bound_from")}
-        yield pd.DataFrame(columns).to_csv(index=False, header=not overall.start, lineterminator="\n")
+            if tried["epsilon_rank"].any():
+                columns[f"{label}_epsilon_rank"] = tried["epsilon_rank"][rows.index]
+            if tried["block"].max() > 1:
+                columns[f"{label}_block"] = tried["block"][rows.index]
+        columns |= {name: numbers_text(rows[name]) for name in ("linear_bound", "rate")}
+        columns |= {name: digraph6_names(rows[name], n) for name in ("code_from", "bound_from")}
+        yield pd.DataFrame(columns).to_csv(index=False, header=n == 1, lineterminator="\n")
 
 
-def chunks(sizes: Sequence[Rates], count: int = _WRITTEN_AT_ONCE) -> Iterator[tuple[Rates, slice, slice]]:
-    """Yield each size's digraphs in chunks, with a chunk's rows within its size and among all sizes."""
-    first = 0
-    for rates in sizes:
-        for start in range(0, len(rates.numbers), count):
-            end = min(start + count, len(rates.numbers))
-            yield rates, slice(start, end), slice(first + start, first + end)
-        first += len(rates.numbers)
+def _counts(rates: pd.DataFrame) -> pd.DataFrame:
+    """Count the digraphs of each size that have each rate. Those whose code and bound differ are `open`."""
+    settled = rates["rate"].where(rates["rate"] == rates["bound"], np.inf)
+    counts = rates.groupby([settled, "n"]).size().astype(str).unstack(fill_value="")
+    return counts.rename(lambda rate: str(Fraction(rate).limit_denominator()) if rate < np.inf else "open")
+
+
+def census_tables(rates: pd.DataFrame, codes: Codes, listing: Path) -> list[Table]:
+    """Tabulate how often each solver meets the bound, the first digraphs on which it does not, and the rates."""
+    records, misses, counts = list[Record](), list[Record](), _counts(rates).reset_index()
+    for label, tried in codes.items():
+        gap, ranks = tried["gap"], tried["epsilon_rank"]
+        record: Record = {"solver": label, "optimal": (gap == 0).sum(), "longer": (gap > 0).sum()}
+        record["epsilon rank too low"] = ((ranks > 0) & (ranks < tried["bound"])).sum() if ranks.any() else ""
+        histogram = " ".join(f"{size}:{count}" for size, count in enumerate(np.bincount(gap[gap >= 0])) if count)
+        records.append(record | {"failed": (tried["length"] == 0).sum() or "", "gap:graphs": histogram})
+        for row in tried[gap > 0].head(SHOWN_MISSES if len(codes) == 1 else 1).itertuples():
+            sizes = {"vertices": rates["n"][row.Index], "length": row.length, "bound": row.bound}
+            misses.append({"solver": label, "graph": f"{listing}#{row.Index + 1}"} | sizes)
+    return [
+        table_of("Digraphs on which each solver's verified code is optimal", records),
+        table_of("The smallest digraphs on which a solver is longer than the bound", misses),
+        table_of("Digraphs by broadcast rate and number of vertices", counts.to_dict("records")),
+    ]

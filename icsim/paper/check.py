@@ -111,9 +111,8 @@ def check(summary: Summary, gains: bool = True) -> list[Finding]:
     for known in paper.deviations if paper and word(findings) == HOLDS else []:
         place = known.model_dump(include={"n", "p", "c"}, exclude_none=True)
         if any(place.items() <= point.parameters.items() for point in config.points):
-            findings.append(
-                Finding(Status.DEVIATION, f"{known.solver} has a deviation that no test covers", note=known.reason)
-            )
+            subject = f"{known.solver} has a deviation that no test covers"
+            findings.append(Finding(Status.DEVIATION, subject, note=known.reason))
     for sample in summary.samples:
         if sample.errors:
             count = f"{len(sample.errors)} failed trials"
@@ -266,14 +265,14 @@ def _check_distribution(frequencies: Sequence[Reference], match: Match, risk: fl
     return Finding(status, f"{subject_of(sample)}, distance of distributions", *values, note, Scope.POINT)
 
 
-def _describe_curve(curves: Curves, curve: Curve) -> Finding:
-    """Return a curve's mean gap as an untested finding: in percent, or for a heavy-tailed measure as a factor."""
+def _describe_curve(curves: Curves, curve: Curve) -> tuple[str, str, str]:
+    """Return the subject, our value and the reference's for a curve's mean gap. A heavy-tailed one is a factor."""
     gaps, words = [match.relative_gap for match in curve.matches], measure_words(curves.measure)
     mean = mean_gap(gaps).value
     if curves.measure not in _HEAVY_TAILED:
-        return Finding(Status.INFO, f"{curve}: mean gap in {words}", f"{mean:+.1%}", "0")
+        return f"{curve}: mean gap in {words}", f"{mean:+.1%}", "0"
     ratios = [float(f"{1 + gap.value:.2g}") for gap in gaps]
-    return Finding(Status.INFO, f"{curve}: mean ratio of {words}", f"{1 + mean:.3g} times ({span(ratios, 'g')})", "1")
+    return f"{curve}: mean ratio of {words}", f"{1 + mean:.3g} times ({span(ratios, 'g')})", "1"
 
 
 def _check_curve(summary: Summary, curves: Curves, curve: Curve, risk: float) -> Finding:
@@ -287,9 +286,7 @@ def _check_curve(summary: Summary, curves: Curves, curve: Curve, risk: float) ->
     status, note = _judge(curves, curve.matches[0].sample, gap.value, sampling, curves.allowance)
     is_ratio = curves.measure not in (*_ABSOLUTE, "savings")  # or else the gaps are no shares of the values
     factor = _factor(curves, curve.label, ratio, "on average") if is_ratio else None
-    finding = Finding(
-        status, *_describe_curve(curves, curve)[1:4], f"{detects:.1%}", note, Scope.CURVE, detects, factor
-    )
+    finding = Finding(status, *_describe_curve(curves, curve), f"{detects:.1%}", note, Scope.CURVE, detects, factor)
     known = listed_deviation(summary.config, curve.label, curve.fixed) if curves.is_paper else None
     is_as_listed = known and abs(ratio - known.measured) <= sampling + curves.allowance * known.measured
     return finding.given(known, bool(is_as_listed))
@@ -297,7 +294,7 @@ def _check_curve(summary: Summary, curves: Curves, curve: Curve, risk: float) ->
 
 def _describe_variant(summary: Summary, curves: Curves, curve: Curve) -> Finding:
     """Return a variant's gap to the reference and, if the config has its method too, the paired change from that."""
-    finding, samples = _describe_curve(curves, curve), [match.sample for match in curve.matches]
+    finding, samples = Finding(Status.INFO, *_describe_curve(curves, curve)), [match.sample for match in curve.matches]
     method = samples[0].case.solver.method
     if curves.measure not in LENGTHS or method not in [solver.label for solver in summary.config.solvers]:
         return finding
@@ -349,11 +346,9 @@ def _check_gains(summary: Summary, curves: Curves, tested: Sequence[Curve]) -> I
     # and also detects a method like svdap, whose gains and losses cancel in the mean.
     for label, transmissions in expected.items():
         if math.exp(-transmissions) <= FALSE_ALARMS:  # the Poisson probability that none at all differs
-            status, share = (
-                Status.PASS if differing[label] else Status.FAIL,
-                f"{differing[label]:,} of {graphs[label]:,}",
-            )
-            yield Finding(status, f"{label} differs from greedy", f"on {share} graphs", "on some")
+            status = Status.PASS if differing[label] else Status.FAIL
+            count = f"{differing[label]:,} of {graphs[label]:,}"
+            yield Finding(status, f"{label} differs from greedy", f"on {count} graphs", "on some")
 
 
 def greedy_lengths(summary: Summary, point: Point, trials: np.ndarray) -> np.ndarray:

@@ -9,9 +9,9 @@ import math
 import re
 import warnings
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -45,6 +45,7 @@ _NUMBER = re.compile(r"[-+]?[\d.,]*\d([eE][-+]?\d+)? ?%?")
 _DECIMAL_MARK = re.compile(r"[-+]?(?:0?|\d{4,}|[\d.,]+(?=.(?!\d{3}\b)))([.,])\d+(?:[eE].*| ?%)?")
 
 Row = tuple[int, dict[str, str]]  # a line's number, and its cells by heading
+Parser = Callable[[str], float]
 
 
 class Claim(Strict):
@@ -301,7 +302,8 @@ def _references(
     ours = [label for solver in config.solvers for label in (solver.label, solver.series)]
     labels = {spelling: label for label in ours for spelling in (display_name(label).casefold(), label.casefold())}
     labels |= {as_cell(label): label for label in ours}
-    number = _Numbers([cells[name] for _, cells in rows for name in (column, *columns.values())])
+    marked = (_DECIMAL_MARK.fullmatch(cells[name]) for _, cells in rows for name in (column, *columns.values()))
+    number = partial(_number, {match[1] for match in marked if match})
     found, seen, label = [], dict[tuple[Any, ...], tuple[int, float]](), config.solvers[0].series
     for line, cells in rows:
         if name := cells["solver"]:  # a blank one continues the curve above
@@ -322,7 +324,7 @@ def _references(
     return found
 
 
-def _values(at: Reference, config: Config, cells: dict[str, str], column: str, number: "_Numbers") -> list[Reference]:
+def _values(at: Reference, config: Config, cells: dict[str, str], column: str, number: Parser) -> list[Reference]:
     """Return the values in one row of a table. Only an exported histogram has several."""
     deviation = cells[f"{column.removesuffix('_mean')}_deviation"] or cells["deviation"]
     trials = 0 if cells["trials"].casefold() in _BLANKS else round(number(cells["trials"]))
@@ -340,22 +342,17 @@ def _values(at: Reference, config: Config, cells: dict[str, str], column: str, n
     return [at._replace(value=number(cells[column]))]
 
 
-class _Numbers:
-    """A parser of one table's numbers, whose decimal mark is a point or a comma."""
-
-    def __init__(self, cells: list[str]) -> None:
-        self._marks = {match[1] for match in map(_DECIMAL_MARK.fullmatch, cells) if match}
-
-    def __call__(self, text: str) -> float:
-        digits = text.replace("\u2212", "-").replace(" ", "").removesuffix("%")
-        if "," in digits and len(self._marks) != 1:
-            raise InputError(f"the comma in {brief(text)} could mark decimals or thousands; write a decimal point")
-        decimal, thousands = ",." if self._marks == {","} else ".,"
-        digits = re.sub(rf"(?<=\d)[{thousands}](?=\d{{3}}\b)", "", digits).replace(decimal, ".")
-        with suppress(ValueError):
-            if math.isfinite(value := float(digits)):
-                return value
-        raise InputError(f"{brief(text)} is not a number; correct it, or leave out the line")
+def _number(marks: set[str], text: str) -> float:
+    """Parse a number, given the decimal marks that its table is known to use."""
+    digits = text.replace("\u2212", "-").replace(" ", "").removesuffix("%")
+    if "," in digits and len(marks) != 1:
+        raise InputError(f"the comma in {brief(text)} could mark decimals or thousands; write a decimal point")
+    decimal, thousands = ",." if marks == {","} else ".,"
+    digits = re.sub(rf"(?<=\d)[{thousands}](?=\d{{3}}\b)", "", digits).replace(decimal, ".")
+    with suppress(ValueError):
+        if math.isfinite(value := float(digits)):
+            return value
+    raise InputError(f"{brief(text)} is not a number; correct it, or leave out the line")
 
 
 def _key(parameters: Mapping[str, Any], names: Collection[str]) -> tuple[str, ...]:

@@ -1,24 +1,17 @@
-"""The findings of a check, the verdict that they add up to, and the folder in which verdicts are published."""
+"""The findings of a check, and the verdict that they add up to."""
 
-import json
 import math
-import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from enum import StrEnum
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from icsim.errors import InputError
 from icsim.experiments.measures import estimate, quantile
 from icsim.experiments.store import read_runs
 from icsim.experiments.summary import Summary
-from icsim.experiments.tables import summary_csv
-from icsim.files import write_atomically
-from icsim.io import as_cell
 from icsim.paper.reference import Deviation, figures
 
 MIN_TRIALS = 10
@@ -26,15 +19,9 @@ FALSE_ALARMS = 0.05  # the probability that chance alone fails one of a figure's
 CURVE_FALSE_ALARMS = 0.01  # the same for its curves, and once more for its gains over greedy
 NEEDS_ALLOWANCE = "passes only by the allowance"
 HOLDS, DEVIATES, UNDECIDED, FAILS, UNCHECKED = "holds", "deviates", "UNDECIDED", "FAILS", "NOT CHECKED"
-NOT_IN_THE_PAPER = "not in the paper"
 COLUMNS = ("status", "subject", "ours", "paper", "tolerance", "note")
 
 _MOST_PHRASES = 2  # on the differences of one figure
-_RECORD, _FINDINGS = "run.json", "findings.csv"
-_BY_CONFIG = ("verdicts", "differences", "sources")  # the keys of the record that have an item for each config
-_PACKAGE = Path(__file__).parents[1]
-# A wheel holds the published record inside the package, and a checkout beside it.
-_PUBLISHED = _PACKAGE / "published" if (_PACKAGE / "published").is_dir() else _PACKAGE.parent / "results" / "published"
 
 
 class Gap(NamedTuple):
@@ -255,53 +242,3 @@ def requested(summaries: Sequence[Summary], stores: Sequence[Path]) -> list[Summ
     """
     ran = {run.get("config") for store in stores for folder in store.glob("*") for run in read_runs(folder)}
     return [one for one in summaries if not one.is_empty and (one.config.name in ran or all(map(len, one.samples)))]
-
-
-class Published(NamedTuple):
-    """What the project's published run found for a config."""
-
-    word: str
-    differences: str
-    source: str  # the run's version, seed and trials
-
-
-def published_verdicts() -> Mapping[str, Published]:
-    """Return the verdicts that ship with icsim, by the name of their config."""
-    record = _read_summaries(_PUBLISHED)[0]
-    return {
-        name: Published(re.split(r" \(|;", record["verdicts"][name])[0], record["differences"][name], source)
-        for name, source in record["sources"].items()
-    }
-
-
-Checked = tuple[Summary, Sequence[Finding], Mapping[str, Sequence[str]]]  # with the versions that ran the trials
-
-
-def write_summaries(folder: Path, results: Sequence[Checked], origin: dict[str, Any]) -> None:
-    """Write some configs' means, findings and verdicts to a folder, and keep those of other configs."""
-    names = [summary.config.name for summary, _, _ in results]
-    record, rows = _read_summaries(folder)
-    rows = [row for row in rows if row[0] not in map(as_cell, names)]
-    for name, (summary, findings, versions) in zip(names, results, strict=True):
-        write_atomically(folder / f"{name}.csv", summary_csv(summary))
-        record["verdicts"][name] = f"{verdict(findings) if findings else NOT_IN_THE_PAPER}; {summary.trials_text}"
-        record["differences"][name] = differences(findings)
-        releases = " and ".join(versions.get("icsim", ["of unknown version"]))
-        record["sources"][name] = f"icsim {releases}, seed {summary.config.seed}, {summary.trials_text}"
-        rows += [[as_cell(str(cell)) for cell in (name, *finding[: len(COLUMNS)])] for finding in findings]
-    table = pd.DataFrame(rows, columns=["config", *COLUMNS])
-    write_atomically(folder / _FINDINGS, table.to_csv(index=False, lineterminator="\n"))
-    write_atomically(folder / _RECORD, json.dumps({"format": 1} | origin | record, indent=1) + "\n")
-
-
-def _read_summaries(folder: Path) -> tuple[dict[str, dict[str, str]], list[list[str]]]:
-    """Return the record and the rows of findings that a folder holds so far."""
-    try:
-        path = folder / _RECORD
-        stored = json.loads(path.read_bytes()) if path.exists() else {}
-        record = {key: dict(stored.get(key, {})) for key in _BY_CONFIG}
-        if not (path := folder / _FINDINGS).exists():
-            return record, []
-        return record, pd.read_csv(path, dtype=str, na_filter=False)[["config", *COLUMNS]].to_numpy().tolist()
-    except (OSError, ValueError, TypeError, AttributeError, KeyError):
-        raise InputError(f"{path}: it is not as `icsim report --summaries` wrote it; restore or move it") from None

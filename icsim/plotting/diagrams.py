@@ -8,13 +8,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Patch
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-from icsim.applications.answers import Answer, IndexAnswer
+from icsim.applications.answers import Answer
 from icsim.applications.network.answer import NetworkAnswer
 from icsim.applications.network.code import NetworkResult, contents
 from icsim.applications.network.network import Network
@@ -22,58 +21,11 @@ from icsim.applications.region_answer import RegionAnswer, rate_name
 from icsim.bounds.regions import Polytope, Scaled
 from icsim.coding.code import Code, code_figure, from_encoder
 from icsim.coding.witnesses import Bound
-from icsim.drawing import BLUE, GREEN, GREY, INK, ORANGE, PALE, PALETTE, VERMILION, box, canvas, link, shortened
+from icsim.drawing import BLUE, GREEN, GREY, INK, ORANGE, PALE, PALETTE, VERMILION, box, canvas, draw, link, shortened
 from icsim.outputs import check_outputs
 from icsim.plotting.export import figure_paths, save_figure
 from icsim.problem import Problem, greedy_acyclic, greedy_colours, mutual_graph, ones
 from icsim.solvers.rank_minimization.projections import directional_step
-
-
-def _ring(axes: Axes, arcs: np.ndarray, names: Sequence[Hashable], colours: Sequence[str] | None = None) -> None:
-    """Draw a digraph on a circle. Two opposite arcs become one plain line."""
-    canvas(axes, (-1.3, 1.3), (-1.3, 1.3)).set_aspect("equal")
-    angles = np.pi / 2 + np.pi / len(arcs) - 2 * np.pi * np.arange(len(arcs)) / len(arcs)
-    labels = [shortened(name, 12) for name in names]
-    shape = "circle,pad=0.4" if max(map(len, labels)) <= 3 else "round,pad=0.3"
-    nodes = [
-        box(axes, np.cos(angle), np.sin(angle), label, colour, shape)
-        for angle, label, colour in zip(angles, labels, colours or [GREY] * len(arcs), strict=True)
-    ]
-    for i, j in np.argwhere(arcs):
-        if i < j or not arcs[j, i]:
-            link(axes, nodes[i], nodes[j], "-" if arcs[j, i] else "-|>", linewidth=1.1 if len(arcs) < 12 else 0.6)
-
-
-def _three_graphs(graph: Problem, colours: np.ndarray) -> Figure:
-    """Draw the side information digraph, its undirected subgraph, and a colouring of that graph's complement."""
-    figure = Figure(figsize=(8.4, 3.6), layout="constrained")
-    mutual, painted = mutual_graph(graph), [PALETTE[colour % len(PALETTE)] for colour in colours]
-    panels = (
-        ("(a) Side information\n$i \\to j$: $i$ has $x_j$; a line is both ways", graph.has, None),
-        ("(b) Its undirected subgraph\nframes show a clique cover", mutual, painted),
-        ("(c) The subgraph's complement\nthe same frames are a colouring", ~mutual & ~ones(graph), painted),
-    )
-    for axes, (title, arcs, frames) in zip(figure.subplots(1, 3), panels, strict=True):
-        _ring(axes, arcs, graph.receivers, frames)
-        axes.set_title(title, parse_math=True)
-    return figure
-
-
-def _interference_network(problem: Problem) -> Figure:
-    """Draw the wireless network in which each receiver hears the messages that it does not have."""
-    rows = max(problem.m, problem.n)
-    figure = Figure(figsize=(5.6, 1 + 0.7 * rows), layout="constrained")
-    axes = canvas(figure.add_subplot(), (-0.25, 1.25), (rows - 0.5, -0.5))
-    axes.set_title("The equivalent interference network\nsolid: wanted signal; dashed: interference")
-    senders = [box(axes, 0, j, f"transmitter {shortened(name, 8)}") for j, name in enumerate(problem.messages)]
-    for i, name in enumerate(problem.receivers):
-        receiver = box(axes, 1, i, f"receiver {shortened(name, 8)}")
-        for j in np.flatnonzero(~problem.has[i]):
-            wanted = j == problem.wants[i]
-            line = {"color": BLUE, "linewidth": 1.6} if wanted else {"color": VERMILION, "linestyle": "--"}
-            link(axes, senders[j], receiver, **line)
-    return figure
-
 
 _MAX_INCHES = 40
 _SPOTS = (0.5, 0.36, 0.64, 0.26, 0.74)  # where along an edge its label may sit
@@ -203,16 +155,17 @@ def _draw_solid(axes: Any, polytope: Polytope, colour: str) -> None:
     axes.set_box_aspect(None, zoom=0.85)
 
 
-def answer_figure(answer: Answer, kind: str) -> Figure:
-    """Draw a command's answer. An index code is drawn as a digraph if `kind` is "digraph"."""
+def draw_answer(answer: Answer, kind: str, path: Path) -> None:
+    """Write a figure of a command's answer. An index code is drawn as a digraph if `kind` is "digraph"."""
     if isinstance(answer, NetworkAnswer):
-        return _network_figure(answer.result)
-    if isinstance(answer, RegionAnswer):
-        return _region_figure(answer)
-    assert isinstance(answer, IndexAnswer)
-    return code_figure(answer.result, kind)
+        draw(lambda: _network_figure(answer.result), path)
+    elif isinstance(answer, RegionAnswer):
+        draw(lambda: _region_figure(answer), path)
+    else:
+        answer.result.draw(path, kind=kind)
 
 
+_EXAMPLE = Problem.from_receivers({1: ([1], [2, 3]), 2: ([2], [1, 3]), 3: ([3], [2, 4]), 4: ([4], [1])})
 # The two sets in the plane: a disc, and the x axis, which cuts a sliver off it.
 _CENTRE, _RADIUS = np.array([0.0, 2.96]), 3.0
 _START = np.array([4.2, 0.0])
@@ -220,20 +173,47 @@ _CLOSE = 1e-3
 _LABELLED = 3  # rounds whose points are named
 
 
-def _example() -> Problem:
-    caches = {1: (2, 3), 2: (1, 3), 3: (2, 4), 4: (1,)}
-    return Problem.from_receivers({user: ([user], has) for user, has in caches.items()})
-
-
 def _example_broadcast() -> Figure:
     """Draw figure 1, with the names of the messages set as symbols."""
-    code = from_encoder(_example(), [[1, 1, 1, 0], [1, 0, 0, 1]])
-    code = Code(code.problem, code.encoder, code.decoder, bound=Bound.of_acyclic(greedy_acyclic(code.problem)))
+    code = from_encoder(_EXAMPLE, [[1, 1, 1, 0], [1, 0, 0, 1]])
+    code = Code(_EXAMPLE, code.encoder, code.decoder, bound=Bound.of_acyclic(greedy_acyclic(_EXAMPLE)))
     code.verify()
     figure = code_figure(code, "broadcast")
     for text in figure.axes[0].texts:
         with_symbols = re.sub(r"([xy])(\d)", r"$\1_\2$", text.get_text())
         text.set(text=with_symbols.replace(" - ", " \u2212 "), parse_math=True)
+    return figure
+
+
+def _three_graphs() -> Figure:
+    """Draw the side information digraph, its undirected subgraph, and a colouring of that graph's complement."""
+    figure, mutual = Figure(figsize=(8.4, 3.6), layout="constrained"), mutual_graph(_EXAMPLE)
+    painted = [PALETTE[colour] for colour in greedy_colours(mutual)]
+    panels = (
+        ("(a) Side information\n$i \\to j$: $i$ has $x_j$; a line is both ways", _EXAMPLE.has, [GREY] * 4),
+        ("(b) Its undirected subgraph\nframes show a clique cover", mutual, painted),
+        ("(c) The subgraph's complement\nthe same frames are a colouring", ~mutual & ~ones(_EXAMPLE), painted),
+    )
+    corners = np.sqrt(0.5) * np.array([(-1, 1), (1, 1), (1, -1), (-1, -1)])
+    for axes, (title, arcs, frames) in zip(figure.subplots(1, 3), panels, strict=True):
+        canvas(axes, (-1.3, 1.3), (-1.3, 1.3)).set_aspect("equal")
+        axes.set_title(title, parse_math=True)
+        nodes = [box(axes, x, y, str(i + 1), frames[i], "circle,pad=0.4") for i, (x, y) in enumerate(corners)]
+        for i, j in np.argwhere(arcs & ~np.tril(arcs.T)):  # two opposite arcs become one plain line
+            link(axes, nodes[i], nodes[j], "-" if arcs[j, i] else "-|>", linewidth=1.1)
+    return figure
+
+
+def _interference_network() -> Figure:
+    """Draw the wireless network in which each receiver hears the messages that it does not have."""
+    figure = Figure(figsize=(5.6, 3.8), layout="constrained")
+    axes = canvas(figure.add_subplot(), (-0.25, 1.25), (3.5, -0.5))
+    axes.set_title("The equivalent interference network\nsolid: wanted signal; dashed: interference")
+    senders = [box(axes, 0, j, f"transmitter {j + 1}") for j in range(4)]
+    receivers = [box(axes, 1, i, f"receiver {i + 1}") for i in range(4)]
+    for i, j in np.argwhere(~_EXAMPLE.has):
+        line = {"color": BLUE, "linewidth": 1.6} if i == j else {"color": VERMILION, "linestyle": "--"}
+        link(axes, senders[j], receivers[i], **line)
     return figure
 
 
@@ -249,12 +229,6 @@ def iterate_in_plane(directional: bool) -> list[tuple[np.ndarray, np.ndarray]]:
         point = directional_step(point, nearest, back) if directional else back
 
 
-def _arrow(axes: Axes, start: np.ndarray, end: np.ndarray, colour: str) -> None:
-    head = "-|>" if np.linalg.norm(end - start) > 0.15 else "-"
-    arrow = {"arrowstyle": head, "color": colour, "shrinkA": 0, "shrinkB": 0, "linewidth": 1.1}
-    axes.annotate("", (end[0], end[1]), (start[0], start[1]), arrowprops=arrow)
-
-
 def _geometry(directional: bool) -> Figure:
     steps = iterate_in_plane(directional)
     figure = Figure(figsize=(6.4, 3.7), layout="constrained")
@@ -268,8 +242,10 @@ def _geometry(directional: bool) -> Figure:
     axes.text(-0.55, 1.05, rank_set, color=INK, parse_math=True)
     axes.text(4.65, -0.45, "$D$, the matrices that fit the pattern", color=INK, ha="right", parse_math=True)
     for number, ((point, nearest), (following, _)) in enumerate(pairwise(steps)):
-        _arrow(axes, point, nearest, BLUE)
-        _arrow(axes, nearest, nearest * [1, 0], ORANGE)
+        for start, end, colour in ((point, nearest, BLUE), (nearest, nearest * [1, 0], ORANGE)):
+            head = "-|>" if np.linalg.norm(end - start) > 0.15 else "-"
+            arrow = {"arrowstyle": head, "color": colour, "shrinkA": 0, "shrinkB": 0, "linewidth": 1.1}
+            axes.annotate("", tuple(end), tuple(start), arrowprops=arrow)
         if directional:
             axes.plot(*np.transpose([nearest, following]), "--", color=GREEN, linewidth=1.2)
         if number < _LABELLED:
@@ -309,26 +285,18 @@ def _pipeline() -> Figure:
     return figure
 
 
-DIAGRAMS: dict[str, Callable[[], Figure]] = {
-    "fig1": _example_broadcast,
-    "fig3": lambda: _three_graphs(_example(), greedy_colours(mutual_graph(_example()))),
-    "fig4": lambda: _interference_network(_example()),
-    "fig5": lambda: _geometry(directional=False),
-    "fig14": _pipeline,
-    "fig15": lambda: _geometry(directional=True),
-}
-CAPTIONS = {
-    "fig1": "An example with four users, and its code",
-    "fig3": "The example's side information graph, a clique cover and the matching colouring",
-    "fig4": "The example as an interference network",
-    "fig5": "The geometry of alternating projections",
-    "fig14": "From a network to its code, by way of index coding",
-    "fig15": "The geometry of directional alternating projections",
+DIAGRAMS: dict[str, tuple[Callable[[], Figure], str]] = {
+    "fig1": (_example_broadcast, "An example with four users, and its code"),
+    "fig3": (_three_graphs, "The example's side information graph, a clique cover and the matching colouring"),
+    "fig4": (_interference_network, "The example as an interference network"),
+    "fig5": (lambda: _geometry(directional=False), "The geometry of alternating projections"),
+    "fig14": (_pipeline, "From a network to its code, by way of index coding"),
+    "fig15": (lambda: _geometry(directional=True), "The geometry of directional alternating projections"),
 }
 
 
 def save_diagrams(folder: Path) -> Iterator[list[Path]]:
     """Write each diagram as PNG and PDF, and yield its paths."""
     check_outputs(automatic=[path for name in DIAGRAMS for path in figure_paths(folder, name)])
-    for name, draw in DIAGRAMS.items():
-        yield save_figure(draw, folder, name)
+    for name, (build, _) in DIAGRAMS.items():
+        yield save_figure(build, folder, name)

@@ -63,11 +63,10 @@ def plot(
         ...     icsim.plot(study, results=folder, kind="rate").axes[0].get_ylabel()
         'mean rate'
     """
-    from icsim.drawing import handed_over, styled
+    from icsim.drawing import draw
     from icsim.plotting.figures import chart
 
-    with styled():
-        return handed_over(chart(_summary(load_with_paper(config, seed, overrides).plotted(**changes), results)))
+    return draw(lambda: chart(_summary(load_with_paper(config, seed, overrides).plotted(**changes), results)), None)
 
 
 def export(
@@ -184,12 +183,7 @@ def save_chart(summary: Summary, folder: Path) -> list[Path]:
 
 
 def redraw(
-    sources: Sequence[str],
-    changes: dict[str, Any],
-    figures: Path,
-    results: Path,
-    seed: int | None,
-    overrides: Mapping[str, Any],
+    sources: Sequence[str], figures: Path, results: Path, seed: int | None = None, overrides: Any = None, **changes: Any
 ) -> Iterator[list[Path]]:
     """Write the figure of each config's stored trials, and yield its paths."""
     configs = [load_with_paper(source, seed, overrides).plotted(**changes) for source in sources]
@@ -202,17 +196,15 @@ def redraw(
         yield save_chart(store.nonempty_summary(config, remedy), figures)
 
 
-def _summary_path(config: Config, results: Path) -> Path:
-    return config.trials_path(results).with_name(f"{config.name}.summary.csv")
-
-
-def check_run_outputs(config: Config, results: Path, figures: Path) -> None:
-    """Refuse a run whose summary or figure cannot be written, or would replace a file that is not icsim's own."""
-    check_outputs(automatic=[_summary_path(config, results), *figure_paths(figures, config.name)], inputs=config.inputs)
+def run_outputs(config: Config, results: Path, figures: Path) -> list[Path]:
+    """Return the paths of a run's summary and figure, or raise InputError if `check_outputs` refuses one."""
+    paths = [config.trials_path(results).with_name(f"{config.name}.summary.csv"), *figure_paths(figures, config.name)]
+    check_outputs(automatic=paths, inputs=config.inputs)
+    return paths
 
 
 def write_run_outputs(summary: Summary, results: Path, figures: Path) -> list[Path]:
     """Write the summary and the figure of a run, and return their paths."""
-    check_run_outputs(summary.config, results, figures)  # a file may have appeared during a long run
-    write_atomically(path := _summary_path(summary.config, results), summary_csv(summary))
-    return [path, *save_chart(summary, figures)]
+    table = run_outputs(summary.config, results, figures)[0]  # a file may have appeared during a long run
+    write_atomically(table, summary_csv(summary))
+    return [table, *save_chart(summary, figures)]

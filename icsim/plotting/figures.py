@@ -22,7 +22,7 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
-from icsim.drawing import GREY, Look, in_grey, looks, shortened
+from icsim.drawing import GREY, Look, looks, shortened
 from icsim.experiments.cases import FILES, Point, SolverSpec, value_text
 from icsim.experiments.config import Config
 from icsim.experiments.measures import WITHOUT_X, Plot, kind_of
@@ -223,11 +223,9 @@ def _series(summary: Summary, options: list[str], source: Curves | None, theirs:
 
 def _looks(summary: Summary, groups: dict[str, list[SolverSpec]]) -> dict[str, Look]:
     """Choose a look for each group. One without codes is dashed, and marked by a dash if it is a bound, or a cross."""
-    plot, styles = summary.config.plot, looks(list(groups))
-    if plot.style == "column":
-        styles = dict(zip(styles, in_grey(list(styles.values())), strict=True))
+    plot, dashes = summary.config.plot, cycle(_NO_CODE_DASHES)
+    styles = looks(list(groups), in_grey=plot.style == "column")
     kinds = summary.rows.groupby("solver")["kind"].first()
-    dashes = cycle(_NO_CODE_DASHES)
     for key, (solver, *_) in groups.items():
         if (kind := kinds.get(summary.config.solvers.index(solver), CODE)) != CODE:
             styles[key] = Look(styles[key].colour, "_" if kind == BOUND else "x", next(dashes))

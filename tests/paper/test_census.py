@@ -71,7 +71,7 @@ def test_nauty_lists_the_same_digraphs():
 
 def test_inherited_rates_are_those_of_solving_each_digraph(tmp_path):
     found = settled(5, tmp_path)
-    assert found.solved < 100
+    assert found.solved.sum() < 100
     assert (found.rate == found.bound).all()
     graphs, fractional = census.matrices(found.numbers, 5), np.flatnonzero(found.rate % 1)
     assert found.rate[fractional].tolist() == [2.5] * 28

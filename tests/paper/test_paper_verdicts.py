@@ -12,7 +12,8 @@ from icsim.experiments.config import load_config
 from icsim.experiments.store import read_trials
 from icsim.experiments.summary import Summary
 from icsim.paper.reference import paper_curves
-from icsim.paper.verdicts import Factor, Finding, Status, headline, paper_figures, published_verdicts
+from icsim.paper.verdicts import Factor, Finding, Status, headline, paper_figures
+from icsim.plotting.report import published_verdicts
 
 PASS, SCARCE = Finding(Status.PASS, "a"), Finding(Status.TOO_FEW, "a")
 
@@ -97,7 +98,7 @@ def test_every_figure_has_a_published_verdict_and_the_manual_agrees():
     manual = (ROOT / "docs" / "reproduction.md").read_text(encoding="utf-8")
     for name in paper_figures():
         row = next(line for line in manual.splitlines() if line.startswith("|") and f"/{name}.png" in line)
-        assert ("Deviates" in row) == (published[name].word == "deviates")
+        assert ("Deviates" in row) == (published[name]["word"] == "deviates")
 
 
 def test_the_sensitivity_figure_compares_the_same_graphs_after_a_long_run_of_ap(write, tmp_path):

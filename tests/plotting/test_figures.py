@@ -129,13 +129,13 @@ def test_a_title_that_looks_like_mathematics_stays_text(write):
 
 @pytest.mark.parametrize("name", ["fig5", "fig15"])
 def test_the_geometry_labels_both_projections(name):
-    figure = DIAGRAMS[name]()
+    figure = DIAGRAMS[name][0]()
     assert legend_of(figure)[:2] == ["projection onto $C$", "projection onto $D$"]
     assert any("really convex" in text.get_text() for text in figure.axes[0].texts)
 
 
 def test_a_report_shows_results_then_published_verdicts_then_diagrams(cli, write, monkeypatch):
-    monkeypatch.setattr("icsim.plotting.report.DIAGRAMS", {"fig1": Figure})  # slow to draw, and tested by themselves
+    monkeypatch.setattr("icsim.plotting.report.DIAGRAMS", {"fig1": (Figure, "")})  # they are slow to draw
     invented(write, load_config("fig7"), spread, 2)
     Path("results").rename("my results")
     cli("report", "--results", "my results")
@@ -217,7 +217,7 @@ def test_a_report_takes_the_figures_of_times_from_their_own_store(cli, write):
 
 
 def test_the_panels_of_figure_3_have_letters():
-    assert [axes.get_title()[:3] for axes in DIAGRAMS["fig3"]().axes] == ["(a)", "(b)", "(c)"]
+    assert [axes.get_title()[:3] for axes in DIAGRAMS["fig3"][0]().axes] == ["(a)", "(b)", "(c)"]
 
 
 def test_savings_have_one_scale_that_includes_zero(write):

@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+import icsim
 from icsim.cli import options
 from icsim.cli.terminal import note, progress, say
 from icsim.errors import on_interrupt
@@ -210,9 +211,7 @@ def decode(broadcast: Path, receiver: str, cache: Path | None, output: Path, ove
 
     BROADCAST is a file that `icsim encode` wrote. No file appears before all match their checksums.
     """
-    from icsim.applications.broadcast import decoding
-
     with on_interrupt(_stop), _bar("decoding") as update:
-        written = decoding.decode(broadcast, receiver, cache, output, overwrite=overwrite, progress=update)
+        written = icsim.decode(broadcast, receiver, cache, output, overwrite=overwrite, progress=update)
     for path in written:
         say(f"wrote {path}, which matches its checksum")

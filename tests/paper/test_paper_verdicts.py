@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 from invented import ONE_POINT, invented
+from matplotlib.figure import Figure
 from oracles import ROOT, stored_rows
 
 from icsim.experiments.config import load_config
@@ -80,7 +81,8 @@ def test_a_run_prints_what_it_plots_beside_the_papers_value(cli, write, monkeypa
     assert re.search(shown, cli("run", name, "--trials", 2, "--jobs", 1).stdout)
 
 
-def test_summaries_of_other_configs_stay_with_their_own_source(cli, write):
+def test_summaries_of_other_configs_stay_with_their_own_source(cli, write, monkeypatch):
+    monkeypatch.setattr("icsim.plotting.report.chart", lambda _: Figure())  # it is slow, and tested by itself
     for name, length, seed in (("a", 31, 1), ("b", 31, 2), ("a", 40, 3)):
         path = write(f"{name}.yaml", ONE_POINT + f"seed: {seed}\npaper: {{figure: 6}}")
         invented(write, load_config(path), lambda *_, length=length: {"length": length}, 10)

@@ -9,20 +9,21 @@ If scaling leaves no coefficient free, then the search is finite, and so complet
 """
 
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from contextlib import suppress
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from icsim.applications.network.constructions import LocalKernels, kernels_for
-from icsim.applications.network.network import Signals
+from icsim.applications.network.network import Signals, determined_by, grouped
 from icsim.fields import Field
 from icsim.fields.field import Row, Subspace, Subspaces, leading
 from icsim.search import Budget, OutOfWork, Search
 
 Spaces = dict[int, Subspace]  # by message or bundle
+Parts = dict[int, list[int]]  # the messages and bundles that each bundle is made of
+Terminals = dict[tuple[frozenset[int], frozenset[int]], None]  # an ordered set of what each receives and wants
 Ties = tuple[int, ...]  # a label for each of the messages' symbols; those of one label can only be scaled together
 
 _WORK = 3e7
@@ -32,86 +33,53 @@ _STEP_WORK = 8  # of one operation on a row, besides a unit for each entry
 _VALUE_COUNTS = (3, 9)  # a free coefficient takes only this many values at first, so as not to get stuck on one branch
 
 
-class _Bundle(NamedTuple):
-    """Coded signals with the same inputs and the same destinations, so that only their span matters."""
-
-    signals: list[int]
-    parts: frozenset[int]
-
-
-class _Terminal(NamedTuple):
-    """The signals that a node receives, and the messages that it wants."""
-
-    known: frozenset[int]
-    wanted: frozenset[int]
-
-
-@dataclass(frozen=True)
-class _Demands:
-    """The bundles, in topological order and each numbered as its first signal, and the terminals."""
-
-    bundles: dict[int, _Bundle]
-    terminals: dict[_Terminal, None]  # an ordered set
-
-    def determined_by(self, known: frozenset[int]) -> frozenset[int]:
-        """Return the messages and bundles that the known ones determine, in any code."""
-        found, count = set(known), -1
-        while count < len(found):
-            count = len(found)
-            for name, bundle in self.bundles.items():
-                if bundle.parts <= found:
-                    found.add(name)
-            for terminal in self.terminals:
-                if terminal.known <= found:
-                    found |= terminal.wanted
-        return frozenset(found)
-
-    @cached_property
-    def twin(self) -> dict[int, int]:
-        """Map each bundle to the first one with which it can be exchanged in any code."""
-        firsts: dict[Hashable, list[int]] = {}
-        twin = {}
-        for name, bundle in self.bundles.items():
-            fed = frozenset(other for other, later in self.bundles.items() if name in later.parts)
-            alike = firsts.setdefault((len(bundle.signals), bundle.parts, fed), [])
-            twin[name] = next((other for other in alike if self._can_swap({name, other})), name)
-            if twin[name] == name:
-                alike.append(name)
-        return twin
-
-    def _can_swap(self, pair: set[int]) -> bool:
-        """Check whether exchanging two bundles maps the terminals onto themselves."""
-        affected = (terminal for terminal in self.terminals if len(terminal.known & pair) == 1)
-        return all(_Terminal(known ^ pair, wanted) in self.terminals for known, wanted in affected)
+def search_kernels(signals: Signals, field: Field, block: int, search: Search) -> tuple[LocalKernels | None, bool]:
+    """Search for a linear code of this field and block length. Return its kernels, and whether it cannot exist."""
+    if len(signals.network.sources) * block > _MAX_DIMENSION or len(signals.made_of) > _MAX_SIGNALS:
+        return None, False
+    # Over the reals the work has a fixed limit, so that `icsim verify` can repeat any search.
+    budget = Budget(_WORK * (search.effort if field.order else min(search.effort, 1)), search.clock)
+    with suppress(OutOfWork):
+        backtracking = _Backtracking(signals, field, block, budget)
+        for count in (*_VALUE_COUNTS, *filter(None, [field.order])):
+            if (global_kernels := backtracking.run(field.simplest(count))) is not None:
+                return kernels_for(global_kernels, signals, field), False
+            if backtracking.is_complete:
+                return None, True
+    return None, False
 
 
-def _group_signals(signals: Signals) -> _Demands:
-    """Group the signals of a network into bundles and terminals."""
-    network = signals.network
-    wanted: dict[Hashable, set[int]] = {}
-    for node, message in network.demands:
-        wanted.setdefault(node, set()).add(network.stream_of(message))
-    known = {node: signals.known_at(node) for node in wanted}
-    places: list[list[int]] = [[] for _ in range(signals.count)]
-    for place, arriving in enumerate([*signals.made_of.values(), *known.values()]):
-        for signal in arriving:
-            places[signal].append(place)
-    alike: dict[Hashable, list[int]] = {}
-    for signal, parts in signals.made_of.items():
-        alike.setdefault((tuple(parts), tuple(places[signal])), []).append(signal)
-    names = frozenset([*range(len(network.sources)), *(members[0] for members in alike.values())])
-    bundles = {
-        members[0]: _Bundle(members, names.intersection(signals.made_of[members[0]])) for members in alike.values()
-    }
-    terminals = (_Terminal(names.intersection(known[node]), frozenset(wanted[node])) for node in wanted)
-    return _Demands(bundles, dict.fromkeys(terminals))
+def _group_signals(signals: Signals) -> tuple[dict[int, list[int]], Parts, Terminals]:
+    """Return the signals and the inputs of each bundle, in topological order, and the terminals.
+
+    A bundle holds the coded signals with the same inputs and the same destinations, so that only their span matters.
+    It is numbered as its first signal.
+    """
+    network, made_of = signals.network, signals.made_of
+    destinations = [*made_of.values(), *map(signals.known_at, network.wanted)]
+    places = grouped((signal, place) for place, arriving in enumerate(destinations) for signal in arriving)
+    alike = grouped(((tuple(parts), tuple(places[signal])), signal) for signal, parts in made_of.items())
+    bundles = {members[0]: members for members in alike.values()}
+    names = frozenset([*range(len(network.sources)), *bundles])
+    terminals = ((names.intersection(signals.at(node)), frozenset(wanted)) for node, wanted in network.wanted.items())
+    return bundles, {name: sorted(names.intersection(made_of[name])) for name in bundles}, dict.fromkeys(terminals)
 
 
-class Outcome(NamedTuple):
-    """Local kernels, or the knowledge that there are none, or neither."""
+def _first_twins(sizes: dict[int, int], parts: Parts, terminals: Terminals) -> dict[int, int]:
+    """Map each bundle to the first one with which it can be exchanged in any code."""
 
-    local_kernels: LocalKernels | None = None
-    is_impossible: bool = False
+    def can_swap(pair: set[int]) -> bool:
+        return all((known ^ pair, wanted) in terminals for known, wanted in terminals if len(known & pair) == 1)
+
+    firsts: dict[Hashable, list[int]] = {}
+    twin = {}
+    for name, size in sizes.items():
+        fed = frozenset(other for other in parts if name in parts[other])
+        alike = firsts.setdefault((size, tuple(parts[name]), fed), [])
+        twin[name] = next((other for other in alike if can_swap({name, other})), name)
+        if twin[name] == name:
+            alike.append(name)
+    return twin
 
 
 class _Need(NamedTuple):
@@ -121,24 +89,6 @@ class _Need(NamedTuple):
     determined: list[int]
 
 
-def search_kernels(signals: Signals, field: Field, block: int, search: Search) -> Outcome:
-    """Decide whether the network has a linear code of this field and block length, if the work allows."""
-    if len(signals.network.sources) * block > _MAX_DIMENSION or len(signals.made_of) > _MAX_SIGNALS:
-        return Outcome()
-    # Over the reals the work has a fixed limit, so that `icsim verify` can repeat any search.
-    budget = Budget(_WORK * (search.effort if field.order else min(search.effort, 1)), search.clock)
-    try:
-        backtracking = _Backtracking(signals, field, block, budget)
-        for count in (*_VALUE_COUNTS, *filter(None, [field.order])):
-            if chosen := backtracking.run(field.simplest(count)):
-                return Outcome(kernels_for(backtracking.global_kernels(chosen), signals, field))
-            if backtracking.is_complete:
-                return Outcome(is_impossible=True)
-    except OutOfWork:
-        pass
-    return Outcome()
-
-
 class _Backtracking:
     """The state of the search. `is_complete` says whether the last run tried every value of every coefficient."""
 
@@ -146,32 +96,27 @@ class _Backtracking:
         self._field, self._block, self._budget = field, block, budget
         self._messages = len(signals.network.sources)
         self._algebra = Subspaces(field, self._messages * block)
-        self._demands = demands = _group_signals(signals)
-        self._sizes = {name: len(bundle.signals) * block for name, bundle in demands.bundles.items()}
-        self._parts = {name: sorted(bundle.parts) for name, bundle in demands.bundles.items()}
-        self._needs = []
-        for known, _ in demands.terminals:
-            budget.require(len(demands.terminals) + len(demands.bundles))
-            self._needs.append(_Need(sorted(known), sorted(demands.determined_by(known))))
-        self._needs_of = {name: [need for need in self._needs if name in need.known] for name in demands.bundles}
-        self._values: list[int] = []
-        self.is_complete = False
+        self._bundles, self._parts, terminals = _group_signals(signals)
+        self._sizes = {name: len(members) * block for name, members in self._bundles.items()}
+        self._needs, rules = [], [*((parts, [name]) for name, parts in self._parts.items()), *terminals]
+        for known, _ in terminals:
+            budget.require(len(rules))
+            self._needs.append(_Need(sorted(known), sorted(determined_by(known, rules))))
+        self._twin = _first_twins(self._sizes, self._parts, terminals)
+        self._needs_of = {name: [need for need in self._needs if name in need.known] for name in self._bundles}
 
-    def run(self, values: list[int]) -> Spaces | None:
-        """Find a code whose free coefficients are among these values."""
+    def run(self, values: list[int]) -> dict[int, np.ndarray] | None:
+        """Find a code whose free coefficients are among these values, and return each signal's global kernel."""
         self._values, self.is_complete = values, True
-        block = self._block
+        block, dimension = self._block, self._algebra.dimension
         messages = {k: self._algebra.of_axes(range(k * block, (k + 1) * block)) for k in range(self._messages)}
-        return self._completed(messages, tuple(range(self._algebra.dimension)), set())
-
-    def global_kernels(self, chosen: Spaces) -> dict[int, np.ndarray]:
-        """Split each bundle's basis among its signals, padding it with zeros."""
+        if not (chosen := self._completed(messages, tuple(range(dimension)), set())):
+            return None
         global_kernels: dict[int, np.ndarray] = {}
-        zeros = (0,) * self._algebra.dimension
-        for name, bundle in self._demands.bundles.items():
-            rows = [*chosen[name], *[zeros] * (self._sizes[name] - len(chosen[name]))]
+        for name, members in self._bundles.items():  # its basis is padded with zeros, and split among its signals
+            rows = [*chosen[name], *[(0,) * dimension] * (self._sizes[name] - len(chosen[name]))]
             matrix = np.asarray(self._field.exactly(np.array(rows, object)))
-            global_kernels.update(zip(bundle.signals, np.split(matrix, len(bundle.signals)), strict=True))
+            global_kernels.update(zip(members, np.split(matrix, len(members)), strict=True))
         return global_kernels
 
     def _completed(self, chosen: Spaces, ties: Ties, refuted: set[tuple[int, Subspace]]) -> Spaces | None:
@@ -183,7 +128,7 @@ class _Backtracking:
         if not ready:
             return chosen
         name = min(ready, key=lambda each: self._difficulty(each, rooms[each], chosen, ties))
-        twin, refuted = self._demands.twin[name], refuted.copy()
+        twin, refuted = self._twin[name], refuted.copy()
         for space, tied in self._subspaces(rooms[name], self._sizes[name], ties):
             self._budget.require((1 + self._algebra.steps) * (_STEP_WORK + self._algebra.dimension))
             self._algebra.steps = 0

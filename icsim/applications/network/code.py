@@ -3,24 +3,23 @@
 from collections import Counter
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
-from itertools import chain, groupby
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from icsim.applications.network.network import Network, simplified
+from icsim.applications.network.network import Network, determined_by, grouped, simplified
 from icsim.applications.network.proofs import Proof
 from icsim.bounds.mais import restarted_acyclic
 from icsim.coding.verification import MAX_ENTRY, elements, floats, is_exact
 from icsim.coding.wording import combination, symbol_names, titled
 from icsim.errors import VerificationError
-from icsim.fields import find_field, work
+from icsim.fields import Field, find_field, work
 from icsim.fields.field import Fit
 from icsim.fields.reals import MAX_RESIDUAL, nearest_weights
 
 Array = np.ndarray
 _SURELY_ZERO = 1e-13  # a singular value of unit rows
-_SET_STEPS = 200  # of work, to look up one stream
 _RESTART_WORK = 4_000_000
 
 
@@ -46,10 +45,9 @@ class NetworkCode:
         """Return True if every demand gets its message, and otherwise raise VerificationError."""
         network, field, exact = self.network, find_field(self.field), self.exact
         streams = stream_kernels(self)
-        places = [(f"the decoder at {node}", 1, node) for node, _ in network.demands]
-        _check_shapes(self, self.decoders, places)
+        _check_shapes(self, self.decoders, [(f"the decoder at {node}", 1, node) for node, _ in network.demands])
         for (node, message), decoder in zip(network.demands, self.decoders, strict=True):
-            received, wanted = _inputs(network, streams, node), streams[network.stream_of(message)]
+            received, wanted = stacked(streams, network.inputs[node]), streams[network.stream_of[message]]
             weights = elements(field, decoder)
             if exact:
                 # A rounded decoder shows nothing, so decide whether an exact one exists.
@@ -61,9 +59,18 @@ class NetworkCode:
             if not decodes:
                 raise VerificationError(f"node {node} cannot decode message {message}")
         if not exact:
-            coefficients, decoders = (list(map(floats, matrices)) for matrices in (self.coefficients, self.decoders))
-            check_conditioning(network, coefficients, decoders, streams)
+            _check_conditioning(self, streams)
         return True
+
+
+def message_kernels(network: Network, field: Field, block: int) -> list[Array]:
+    """Return the global kernels of the source messages. The code is linear, so unit vectors stand for all messages."""
+    return np.split(field.elements(np.eye(len(network.sources) * block)), len(network.sources))
+
+
+def stacked(global_kernels: list[Array], chosen: list[int]) -> Array:
+    """Stack the global kernels of some streams or signals."""
+    return np.vstack([global_kernels[0][:0], *(global_kernels[k] for k in chosen)])
 
 
 def stream_kernels(code: NetworkCode) -> list[Array]:
@@ -73,13 +80,12 @@ def stream_kernels(code: NetworkCode) -> list[Array]:
     _check_shapes(code, code.coefficients, [(f"edge {u} -> {v}", width, u) for (u, v, _), width in edges])
     matrices, exact = [elements(field, matrix) for matrix in code.coefficients], code.exact
     matrices = [np.asarray(field.exactly(matrix)) if exact else floats(matrix) for matrix in matrices]
-    # The code is linear, so the unit vectors stand for all messages.
-    sources, multiply = len(network.sources), field.product if exact else np.matmul
-    messages = field.elements(np.eye(sources * code.block))
-    streams = np.split(messages, sources) + [messages[:0]] * len(network.edges)
+    streams, multiply = message_kernels(network, field, code.block), field.product if exact else np.matmul
+    streams += [streams[0][:0]] * len(network.edges)
     with np.errstate(all="ignore"):  # an overflow shows as a failed comparison
         for index in network.edge_order:
-            streams[sources + index] = multiply(matrices[index], _inputs(network, streams, network.edges[index].tail))
+            inputs = stacked(streams, network.inputs[network.edges[index].tail])
+            streams[len(network.sources) + index] = multiply(matrices[index], inputs)
     return streams
 
 
@@ -87,21 +93,17 @@ def find_decoders(code: NetworkCode) -> list[Array]:
     """Compute a decoder for each demand from the edges' coefficients. A demand that has none gets zeros."""
     network, streams, decoders = code.network, stream_kernels(code), []
     solve = find_field(code.field).solve_left if code.exact else nearest_weights
-    for node, demands in groupby(network.demands, key=lambda demand: demand[0]):
-        received, wanted = _inputs(network, streams, node), [streams[network.stream_of(m)] for _, m in demands]
+    for node, wanted in network.wanted.items():
+        received = stacked(streams, network.inputs[node])
         found: list[Any]
         if received.dtype != object and not np.isfinite(received).all():
             found = [None] * len(wanted)
-        elif (weights := solve(received, np.vstack(wanted))) is not None:
+        elif (weights := solve(received, stacked(streams, wanted))) is not None:
             found = np.split(weights, len(wanted))
         else:  # one by one, to tell which demand fails
-            found = [solve(received, target) for target in wanted]
+            found = [solve(received, streams[k]) for k in wanted]
         decoders += [np.zeros((code.block, len(received))) if weights is None else weights for weights in found]
     return decoders
-
-
-def _inputs(network: Network, streams: list[Array], node: Hashable) -> Array:
-    return np.concatenate([streams[0][:0], *(streams[k] for k in network.inputs[node])])
 
 
 def _check_shapes(code: NetworkCode, matrices: list[Array], places: list[tuple[str, int, Hashable]]) -> None:
@@ -151,18 +153,15 @@ class NetworkResult:
 # Tests of a real code whose coefficients are floats. Passing them is evidence, but not a proof.
 
 
-def check_conditioning(
-    network: Network, coefficients: list[Array], decoders: list[Array], streams: list[Array]
-) -> None:
+def _check_conditioning(code: NetworkCode, streams: list[Array]) -> None:
     """Raise VerificationError if a floating-point code may owe its small residuals to rounding error."""
-    outputs, symbols = sum(map(len, decoders)), sum(map(len, streams))
-    work.spend_on_factoring(outputs, max(outputs, symbols))
+    network, outputs = code.network, len(code.decoders) * code.block
+    work.spend_on_factoring(outputs, max(outputs, sum(map(len, streams))))
     with np.errstate(all="ignore"):
-        gain = _amplification(network, coefficients, decoders, streams)
+        gain = _amplification(code, streams)
     if not gain <= MAX_ENTRY:
         raise VerificationError(f"a decoder amplifies an edge {gain:.3g} times, so the code is not certified")
-    for node in network.order:
-        _check_bottleneck(network, streams, node)
+    _check_bottleneck(network, streams)
     # An acyclic set of the equivalent index coding problem that is above the capacity rules out any code.
     if (signals := simplified(network)).made_of:
         problem = signals.index_problem()
@@ -171,64 +170,34 @@ def check_conditioning(
             raise VerificationError("the network has no code at all, so this one works only by rounding error")
 
 
-def _amplification(network: Network, coefficients: list[Array], decoders: list[Array], streams: list[Array]) -> float:
+def _amplification(code: NetworkCode, streams: list[Array]) -> float:
     """Return the largest product of a symbol's norm and its effect on a decoder, which no rescaling changes."""
-    outputs = sum(map(len, decoders))
-    effects = [np.zeros((outputs, len(stream))) for stream in streams]
-
-    def spread(effect: Array, node: Hashable) -> None:
-        start = 0
-        for k in network.inputs[node]:
-            end = start + len(streams[k])
-            effects[k] += effect[:, start:end]
-            start = end
-
-    selectors = np.hsplit(np.eye(outputs), len(decoders))
-    for selector, decoder, (node, _) in zip(selectors, decoders, network.demands, strict=True):
-        spread(selector @ decoder, node)
+    network, stream_of = code.network, np.arange(len(streams)).repeat(list(map(len, streams)))
+    arriving = {node: np.isin(stream_of, network.inputs[node]) for node in network.order}
+    effects = np.zeros((len(code.decoders), code.block, len(stream_of)))
+    for effect, decoder, (node, _) in zip(effects, code.decoders, network.demands, strict=True):
+        effect[:, arriving[node]] = floats(decoder)
+    effects = effects.reshape(-1, len(stream_of))
     for index in reversed(network.edge_order):
-        spread(effects[len(network.sources) + index] @ coefficients[index], network.edges[index].tail)
-    return float((np.abs(np.hstack(effects)) * np.linalg.norm(np.vstack(streams), axis=1)).max())
+        own = effects[:, stream_of == len(network.sources) + index]
+        effects[:, arriving[network.edges[index].tail]] += own @ floats(code.coefficients[index])
+    return float((np.abs(effects) * np.linalg.norm(np.vstack(streams), axis=1)).max())
 
 
-def _check_bottleneck(network: Network, streams: list[Array], node: Hashable) -> None:
-    """Check that a node receives as many independent symbols as the messages that its inputs determine."""
-    decoded = [stream for stream in _determined_by(network, node) if stream < len(network.sources)]
-    if not network.inputs[node]:
-        return
-    received = _inputs(network, streams, node)
-    sizes = np.linalg.norm(received, axis=1, keepdims=True)
-    needed = sum(len(streams[k]) for k in decoded)
-    if np.linalg.matrix_rank(received / np.where(sizes > 0, sizes, 1), tol=_SURELY_ZERO) < needed:
-        raise VerificationError(f"node {node} needs {needed} independent symbols, so it works only by rounding error")
-
-
-def _determined_by(network: Network, start: Hashable) -> set[int]:
-    """Return the streams that a node's inputs determine, in any code."""
-    results: dict[Hashable, list[int]] = {node: [] for node in network.order}
-    for stream, edge in enumerate(network.edges, len(network.sources)):
-        results[edge.tail].append(stream)
-    for node, message in network.demands:
-        results[node].append(network.stream_of(message))
-    known, count = set(network.inputs[start]), -1
-    while count < len(known):
-        count = len(known)
-        work.spend(_SET_STEPS * (len(network.edges) + len(network.demands)))
-        for node in network.order:
-            if known.issuperset(network.inputs[node]):
-                known.update(results[node])
-    return known
+def _check_bottleneck(network: Network, streams: list[Array]) -> None:
+    """Check that each node receives as many independent symbols as the messages that its inputs determine."""
+    sent = grouped((edge.tail, stream) for stream, edge in enumerate(network.edges, len(network.sources)))
+    rules = [(network.inputs[node], sent[node] + network.wanted.get(node, [])) for node in network.order]
+    for node in filter(network.inputs.get, network.order):
+        needed = sum(len(streams[k]) for k in determined_by(network.inputs[node], rules) if k < len(network.sources))
+        received = stacked(streams, network.inputs[node])
+        sizes = np.linalg.norm(received, axis=1, keepdims=True)
+        if np.linalg.matrix_rank(received / np.where(sizes > 0, sizes, 1), tol=_SURELY_ZERO) < needed:
+            cause = f"node {node} needs {needed} independent symbols"
+            raise VerificationError(f"{cause}, so it works only by rounding error")
 
 
 # Formulas for a code, in the user's names
-
-
-def _stream_symbols(network: Network, block: int) -> list[list[str]]:
-    streams, seen = [symbol_names([message], block) for message in network.sources], Counter[str]()
-    for (tail, head, _), width in zip(network.edges, network.widths[len(streams) :], strict=True):
-        seen[name := f"{tail}->{head}"] += 1
-        streams.append(symbol_names([f"({name})" if seen[name] == 1 else f"({name} #{seen[name]})"], width * block))
-    return streams
 
 
 def contents(code: NetworkCode) -> list[list[str]]:
@@ -241,14 +210,18 @@ def contents(code: NetworkCode) -> list[list[str]]:
 def formulas(code: NetworkCode) -> Iterator[str]:
     """Write how each edge's symbols and each demand are computed from the inputs of their node."""
     network, field, edges, demands = code.network, find_field(code.field), [], []
-    symbols, carried = _stream_symbols(network, code.block), contents(code)
-    inputs = {node: [name for k in streams for name in symbols[k]] for node, streams in network.inputs.items()}
+    symbols, seen = [symbol_names([message], code.block) for message in network.sources], Counter[str]()
+    for (tail, head, _), matrix in zip(network.edges, code.coefficients, strict=True):
+        seen[name := f"{tail}->{head}"] += 1
+        symbols.append(symbol_names([f"({name})" if seen[name] == 1 else f"({name} #{seen[name]})"], len(matrix)))
+    inputs = {node: [name for k in network.inputs[node] for name in symbols[k]] for node in network.order}
+    carried = contents(code)
     for index in network.edge_order:
         own = symbols[len(network.sources) + index]
         for name, row, content in zip(own, code.coefficients[index], carried[index], strict=True):
             rule = combination(row, inputs[network.edges[index].tail], field)
             edges.append(f"{name} = {rule}" + (f" = {content}" if content != rule else ""))
     for (node, message), decoder in zip(network.demands, code.decoders, strict=True):
-        wanted = zip(symbols[network.stream_of(message)], decoder, strict=True)
+        wanted = zip(symbols[network.stream_of[message]], decoder, strict=True)
         demands += [f"{node}: {name} = {combination(row, inputs[node], field)}" for name, row in wanted]
     return chain(titled("The edges carry", edges), titled("The demands decode", demands))

@@ -6,11 +6,11 @@ The constructions are plain sums, Reed-Solomon codes, random coefficients and th
 
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator
-from itertools import count
+from itertools import accumulate
 
 import numpy as np
 
-from icsim.applications.network.code import NetworkCode
+from icsim.applications.network.code import NetworkCode, message_kernels, stacked
 from icsim.applications.network.network import Signals
 from icsim.coding.code import Code
 from icsim.errors import VerificationError
@@ -27,17 +27,6 @@ _FINEST_BIT = 2.0**-16  # a float with no finer bits is read as the fraction tha
 _DEPENDENT = 1e-8  # a singular value, against the largest
 
 
-def message_kernels(signals: Signals, field: Field, block: int) -> list[Array]:
-    """Return the global kernels of the source messages, which are blocks of an identity matrix."""
-    messages = len(signals.network.sources)
-    return np.split(field.elements(np.eye(messages * block)), messages)
-
-
-def stacked(global_kernels: list[Array], chosen: list[int]) -> Array:
-    """Stack the global kernels of some signals."""
-    return np.vstack([global_kernels[0][:0], *(global_kernels[signal] for signal in chosen)])
-
-
 def kernels_of(code: Code, signals: Signals, block: int) -> LocalKernels | None:
     """Return the kernels that make an exact index code's broadcast zero. `code` is scalar, on the signals' symbols."""
     field = find_field(code.field)
@@ -45,15 +34,14 @@ def kernels_of(code: Code, signals: Signals, block: int) -> LocalKernels | None:
     targets = field.solve_left(encoder[:, sources:].T, field.negative(encoder[:, :sources].T))
     if targets is None:
         return None
-    return kernels_for(
-        dict(zip(signals.made_of, np.split(targets.T, len(signals.made_of)), strict=True)), signals, field
-    )
+    by_signal = zip(signals.made_of, np.split(targets.T, len(signals.made_of)), strict=True)
+    return kernels_for(dict(by_signal), signals, field)
 
 
 def kernels_for(targets: dict[int, Array], signals: Signals, field: Field) -> LocalKernels | None:
     """Return the kernels that give each coded signal multiples of its target's rows, if its inputs span them."""
     block = max(map(len, targets.values()), default=1)
-    local_kernels, global_kernels = {}, message_kernels(signals, field, block)
+    local_kernels, global_kernels = {}, message_kernels(signals.network, field, block)
     for signal, parts in signals.made_of.items():
         inputs = stacked(global_kernels, parts)
         kernel = field.solve_left(inputs, targets[signal])
@@ -97,7 +85,7 @@ def through_extensions(find: Callable[[Field], LocalKernels | None], field: Fiel
 
 def translate(signals: Signals, local_kernels: LocalKernels, field: Field, block: int) -> NetworkCode | None:
     """Return the verified code on the original edges, or None if some demand cannot decode."""
-    network, global_kernels = signals.network, message_kernels(signals, field, block)
+    network, global_kernels = signals.network, message_kernels(signals.network, field, block)
     for signal, parts in signals.made_of.items():
         global_kernels.append(field.product(local_kernels[signal], stacked(global_kernels, parts)))
 
@@ -110,7 +98,7 @@ def translate(signals: Signals, local_kernels: LocalKernels, field: Field, block
     decoders = []
     for node, message in network.demands:
         known = signals.known_at(node)
-        weights = field.solve_left(stacked(global_kernels, known), global_kernels[network.stream_of(message)])
+        weights = field.solve_left(stacked(global_kernels, known), global_kernels[network.stream_of[message]])
         if weights is None:
             return None
         decoders.append(on_inputs(weights.astype(field.dtype), known, node))
@@ -152,11 +140,9 @@ def reed_solomon_kernels(signals: Signals, field: Field) -> LocalKernels | None:
         used[tuple(parts)] += 1
         if point >= field.order:
             local_kernels[signal] = np.eye(1, len(parts), len(parts) - 1 - (point - field.order), dtype=np.int64)
-            continue
-        powers = [1]
-        for _ in parts[1:]:
-            powers.append(int(field.multiply(powers[-1], (point + 1) % field.order)))
-        local_kernels[signal] = np.array([powers])
+        else:
+            powers = accumulate([(point + 1) % field.order] * (len(parts) - 1), field.multiply, initial=1)
+            local_kernels[signal] = np.array([list(powers)])
     return local_kernels
 
 
@@ -179,7 +165,7 @@ def _well_conditioned_kernels(signals: Signals, block: int, search: Search) -> L
 
     With whole coefficients, a deep network's signals grow without bound, and all come to point the same way.
     """
-    local_kernels, global_kernels = {}, message_kernels(signals, search.arithmetic, block)
+    local_kernels, global_kernels = {}, message_kernels(signals.network, search.arithmetic, block)
     for signal, parts in signals.made_of.items():
         inputs = stacked(global_kernels, parts)
         kernel = search.rng.standard_normal((block, inputs.shape[1])) @ np.linalg.pinv(inputs, _DEPENDENT)
@@ -195,28 +181,31 @@ def multicast_kernels(signals: Signals, field: Field, search: Search) -> LocalKe
     Each terminal follows disjoint paths from the messages, and keeps the signals at their ends independent. For a
     multicast network, this succeeds over any field with at least as many elements as there are terminals.
     """
-    terminals = list(dict.fromkeys(node for node, _ in signals.network.demands))
-    paths, demanded = [], {signals.network.stream_of(message) for _, message in signals.network.demands}
-    for terminal in terminals:
+    paths, demanded = [], set().union(*signals.network.wanted.values())
+    for terminal in signals.network.wanted:
         if search.clock.expired or not (flow := _disjoint_paths(signals, terminal, demanded)):
             return None
         paths.append(flow)
     frontiers = [[signal for signal, before in flow.items() if before is None] for flow in paths]
-    local_kernels, global_kernels = {}, message_kernels(signals, field, 1)
+    local_kernels, global_kernels = {}, message_kernels(signals.network, field, 1)
     for signal, parts in signals.made_of.items():
         if search.clock.expired:
             return None
-        needs = []
+        inputs, needs = stacked(global_kernels, parts), []
         for flow, frontier in zip(paths, frontiers, strict=True):
-            before = flow.get(signal)
-            if before is not None:
-                needs.append((parts.index(before), _weights_on(before, frontier, parts, global_kernels, field)))
-                frontier[frontier.index(before)] = signal
+            if (before := flow.get(signal)) is None:
+                continue
+            # A signal can take this place in the frontier exactly if it is not orthogonal to the place's dual vector.
+            unit = field.elements(np.eye(1, len(frontier), frontier.index(before)))
+            dual = field.solve_left(stacked(global_kernels, frontier).T, unit)
+            assert dual is not None  # the frontier is independent
+            needs.append((parts.index(before), field.product(inputs, field.integral(dual).T)))
+            frontier[frontier.index(before)] = signal
         kernel = _kernel_for_all(needs, len(parts), field)
         if kernel is None:
             return None
         local_kernels[signal] = kernel
-        global_kernels.append(field.product(kernel, stacked(global_kernels, parts)))
+        global_kernels.append(field.product(kernel, inputs))
     return local_kernels
 
 
@@ -243,15 +232,6 @@ def _disjoint_paths(signals: Signals, terminal: Hashable, demanded: set[int]) ->
     return {signal: path[k] if k else None for path in paths for k, signal in enumerate(path[1:-1])}
 
 
-def _weights_on(signal: int, frontier: list[int], parts: list[int], global_kernels: list[Array], field: Field) -> Array:
-    """Return a column that a kernel maps to zero exactly if its result cannot replace `signal` in the frontier."""
-    ends = stacked(global_kernels, frontier)
-    place = frontier.index(signal)
-    dual = field.solve_left(ends.T, field.elements(np.eye(1, len(frontier), place)))
-    assert dual is not None  # the frontier is independent
-    return field.product(stacked(global_kernels, parts), field.integral(dual).T)
-
-
 def _kernel_for_all(needs: list[tuple[int, Array]], size: int, field: Field) -> Array | None:
     """Find a row that maps none of the columns to zero. Each need gives a column and a nonzero entry of it."""
     kernel = field.elements(np.zeros((1, size)))
@@ -260,18 +240,12 @@ def _kernel_for_all(needs: list[tuple[int, Array]], size: int, field: Field) -> 
             continue
         columns = np.hstack([column for _, column in needs[:done]])
         # Each earlier need rules out at most one multiple.
+        multiples = [*range(1, field.order), 0] if field.order else field.simplest(done + 1)
         negated = field.elements(-np.eye(1, size, place))
-        scaled = (field.product(field.elements([[multiple]]), kernel) for multiple in _multiples(field))
+        scaled = (field.product(field.elements([[multiple]]), kernel) for multiple in multiples)
         candidates = (field.subtract(multiple, negated) for multiple in scaled)
         found = next((row for row in candidates if field.product(row, columns).all()), None)
         if found is None:
             return None
         kernel = found
     return kernel
-
-
-def _multiples(field: Field) -> Iterator[int]:
-    """Iterate over the elements of a field, simplest first."""
-    if field.order:
-        return iter([*range(1, field.order), 0])
-    return (sign * size for size in count() for sign in (1, -1))

@@ -5,18 +5,21 @@ problem has a code whose length is the number of coded signals.
 """
 
 import re
-from collections.abc import Hashable, Mapping
+from collections import defaultdict
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from icsim.errors import InputError, brief, check_keys, unknown, whole_number
+from icsim.fields import work
 from icsim.problem import Problem
 
 MAX_SYMBOLS = 2_000  # on all edges and sources together
+_SET_STEPS = 200  # of work, to look up one stream
 
 
 class Edge(NamedTuple):
@@ -27,63 +30,66 @@ class Edge(NamedTuple):
     capacity: int
 
 
-@dataclass(frozen=True)
+@dataclass
 class Network:
-    """An acyclic network. `sources` maps each message to its node, and `demands` lists (node, message) pairs."""
+    """An acyclic network. `sources` maps each message to its node, and `demands` lists (node, message) pairs.
+
+    The messages and then the edges are numbered as streams. Nodes in `order` and edges in `edge_order` are sorted
+    topologically. The constructor raises InputError if there is a cycle.
+    """
 
     sources: dict[Any, Hashable]
     edges: list[Edge]
     demands: list[tuple[Hashable, Hashable]]
 
-    @cached_property
-    def order(self) -> list[Hashable]:
-        """Return the nodes in topological order."""
+    def __post_init__(self) -> None:
         sorter: TopologicalSorter[Hashable] = TopologicalSorter({node: [] for node in self.sources.values()})
         for edge in self.edges:
             sorter.add(edge.head, edge.tail)
         try:
-            return list(sorter.static_order())
+            self.order = list(sorter.static_order())
         except CycleError as error:
             cycle = " -> ".join(map(str, error.args[1]))
             raise InputError(f"edges: {cycle} is a cycle; a network must be acyclic, so remove one of them") from None
-
-    @cached_property
-    def inputs(self) -> dict[Hashable, list[int]]:
-        """Return the streams that each node receives. Message k is stream k, and the edges follow."""
-        streams: dict[Hashable, list[int]] = {node: [] for node in self.order}
-        for stream, node in enumerate([*self.sources.values(), *(edge.head for edge in self.edges)]):
-            streams[node].append(stream)
-        return streams
-
-    @cached_property
-    def widths(self) -> list[int]:
-        """Return the size of each stream, in messages. No edge needs more than all the messages."""
-        return [1] * len(self.sources) + [min(edge.capacity, len(self.sources)) for edge in self.edges]
-
-    @cached_property
-    def edge_order(self) -> list[int]:
-        """Return the indices of the edges in topological order."""
         place = {node: k for k, node in enumerate(self.order)}
-        return sorted(range(len(self.edges)), key=lambda index: place[self.edges[index].tail])
-
-    def stream_of(self, message: Hashable) -> int:
-        """Return the stream of a message."""
-        return list(self.sources).index(message)
+        self.edge_order = sorted(range(len(self.edges)), key=lambda index: place[self.edges[index].tail])
+        self.stream_of = {message: stream for stream, message in enumerate(self.sources)}
+        # The streams that each node receives, and those that each terminal demands
+        self.inputs = grouped(zip([*self.sources.values(), *(edge.head for edge in self.edges)], count()))
+        self.wanted = grouped((node, self.stream_of[message]) for node, message in self.demands)
+        # The size of each stream, in messages. No edge needs more than all the messages.
+        self.widths = [1] * len(self.sources) + [min(edge.capacity, len(self.sources)) for edge in self.edges]
+        self.longest_block = MAX_SYMBOLS // sum(self.widths)
 
     def width_at(self, node: Hashable) -> int:
         """Return the total size of a node's inputs, in messages."""
         return sum(self.widths[stream] for stream in self.inputs[node])
-
-    @property
-    def longest_block(self) -> int:
-        """Return the largest block length that `check_size` allows."""
-        return MAX_SYMBOLS // sum(self.widths)
 
     def check_size(self, block: int) -> None:
         """Refuse a network that is too large at a block length."""
         if (symbols := sum(self.widths) * block) > MAX_SYMBOLS:
             remedy = f"choose a block length of at most {self.longest_block:,}" if self.longest_block else "split it"
             raise InputError(f"the network carries {symbols:,} symbols, above the limit of {MAX_SYMBOLS:,}; {remedy}")
+
+
+def grouped(pairs: Iterable[tuple[Any, Any]]) -> defaultdict[Any, list[Any]]:
+    """Collect the second items of some pairs under their first ones."""
+    groups = defaultdict(list)
+    for key, value in pairs:
+        groups[key].append(value)
+    return groups
+
+
+def determined_by(known: Iterable[int], rules: Collection[tuple[Collection[int], Collection[int]]]) -> set[int]:
+    """Return everything that follows from what is known. A rule pairs some inputs with the outputs that they give."""
+    found, size, steps = set(known), -1, _SET_STEPS * sum(len(outputs) for _, outputs in rules)
+    while size < len(found):
+        size = len(found)
+        work.spend(steps)
+        for inputs, outputs in rules:
+            if found.issuperset(inputs):
+                found.update(outputs)
+    return found
 
 
 def as_network(data: Any) -> Network:
@@ -112,7 +118,6 @@ def as_network(data: Any) -> Network:
             demands.append((node, message))
     network = Network(sources, edges, list(dict.fromkeys(demands)))
     network.check_size(1)
-    network.order  # noqa: B018  (raises on a cycle)
     return network
 
 
@@ -156,8 +161,7 @@ class Signals:
 
     def unmet_demands(self) -> list[tuple[Hashable, int]]:
         """Return the (node, message) demands whose message does not arrive uncoded."""
-        demands = ((node, self.network.stream_of(message)) for node, message in self.network.demands)
-        return [(node, wanted) for node, wanted in demands if wanted not in self.known_at(node)]
+        return [(node, k) for node, wanted in self.network.wanted.items() for k in wanted if k not in self.at(node)]
 
     def index_problem(self) -> Problem:
         """Return the equivalent index coding problem.
@@ -192,7 +196,7 @@ def simplified(network: Network) -> Signals:
     Edges that lead to no demand stay idle, and parallel edges with room for all that their tail knows
     just forward it.
     """
-    messages, useful = len(network.sources), {node for node, _ in network.demands}
+    messages, useful = len(network.sources), set(network.wanted)
     bundles: dict[tuple[Hashable, Hashable], list[int]] = {}
     for index in reversed(network.edge_order):
         if (edge := network.edges[index]).head in useful:
@@ -200,7 +204,9 @@ def simplified(network: Network) -> Signals:
             bundles.setdefault(edge[:2], []).append(messages + index)
     signals = Signals(network, [[k] if k < messages else [] for k in range(len(network.widths))], {})
     for (tail, _), streams in sorted(bundles.items(), key=lambda bundle: network.order.index(bundle[0][0])):
-        sent, room = _essential(signals, signals.known_at(tail)), sum(network.widths[k] for k in streams)
+        known, room = signals.known_at(tail), sum(network.widths[k] for k in streams)
+        # A signal that is computed from other known ones need not be sent.
+        sent = [s for s in known if s not in signals.made_of or not set(signals.made_of[s]) <= set(known)]
         if len(sent) > room:
             coded = list(range(signals.count, signals.count + room))
             signals.made_of.update(dict.fromkeys(coded, sent))
@@ -208,8 +214,3 @@ def simplified(network: Network) -> Signals:
         for stream in sorted(streams):
             signals.carried[stream], sent = sent[: network.widths[stream]], sent[network.widths[stream] :]
     return signals
-
-
-def _essential(signals: Signals, known: list[int]) -> list[int]:
-    """Drop the known signals that are computed from other known ones."""
-    return [s for s in known if s not in signals.made_of or not set(signals.made_of[s]) <= set(known)]

@@ -125,13 +125,10 @@ def cut_converse(network: Network, cut: Cut, style: Style) -> str:
         f"messages from outside that they demand, {listing(messages)}, and {math('Z')} all others. "
         f"Let {math('Y')} be all that enters them, by {listing(edges or ['no edge'])}."
     )
+    decoding = f"the nodes know only {math('Y')} and part of {math('Z')}, and decode {math('D')}"
     steps = [
         style.step(1, f"{capacity} >= H(Y) >= H(Y | Z)", "the edges' capacity; conditioning"),
-        style.step(
-            2,
-            "H(Y | Z) >= H(D | Z)",
-            f"the nodes know only {math('Y')} and part of {math('Z')}, and decode {math('D')}",
-        ),
+        style.step(2, "H(Y | Z) >= H(D | Z)", decoding),
         style.step(3, f"H(D | Z) = {len(messages)}", "independence"),
     ]
     ending = style.paragraph(f"But {math(f'{capacity} < {len(messages)}')}, so no code of any kind exists.")
@@ -141,12 +138,18 @@ def cut_converse(network: Network, cut: Cut, style: Style) -> str:
 def bound_converse(network: Network, proof: IndexBound, style: Style) -> str:
     """Write out the reduction to index coding, and the bound on that problem."""
     signals, bound, math = proof.signals(network), proof.bound, style.math
-    problem, capacity = _named_problem(signals), len(signals.made_of)
+    plain, capacity, places = signals.index_problem(), len(signals.made_of), dict[int, str]()
+    for index in reversed(network.edge_order):  # so that the first edge that carries a signal names it
+        tail, head, _ = network.edges[index]
+        places |= dict.fromkeys(signals.carried[len(network.sources) + index], f"{tail}->{head}")
+    messages = [*network.sources, *(f"e{number + 1}" for number in range(capacity))]
+    terminals = (node for node, _ in signals.unmet_demands())
+    receivers = [*map(places.get, signals.made_of), *["sources"] * capacity, *terminals]
+    problem = Problem(plain.has, plain.wants, receivers=receivers, messages=messages)
     converse, is_linear = Converse(problem, style, (1,) * problem.n), bound.rate <= capacity
     code, rate = ("linear code", bound.linear_rate) if is_linear else ("code", bound.rate)
     converse.prove(f"Every {code} for these receivers has {math(f'H(Y) >= {rate}')}.", bound, is_linear)
     converse.remark(f"But {math(f'H(Y) <= {capacity}')}. So the network has no {code}, at any block length.")
-    places = _edges_of(signals)
     coded = [f"{converse.notation.in_words([signal])} for {style.name(places[signal])}" for signal in signals.made_of]
     spared = (
         "Nothing is lost if edges that lead to no demand stay idle, and those with room for all that their tail knows "
@@ -162,20 +165,3 @@ def bound_converse(network: Network, proof: IndexBound, style: Style) -> str:
         "messages, and decodes the added ones. And a node has the messages of its inputs, and decodes what it demands."
     )
     return converse.document([style.paragraph(reduction, "Reduction.")])
-
-
-def _edges_of(signals: Signals) -> dict[int, str]:
-    """Return the first edge that carries each signal."""
-    network, places = signals.network, dict[int, str]()
-    for index in network.edge_order:
-        for signal in signals.carried[len(network.sources) + index]:
-            places.setdefault(signal, f"{network.edges[index].tail}->{network.edges[index].head}")
-    return places
-
-
-def _named_problem(signals: Signals) -> Problem:
-    network, plain, places = signals.network, signals.index_problem(), _edges_of(signals)
-    messages = [*network.sources, *(f"e{number + 1}" for number in range(len(signals.made_of)))]
-    receivers: list[Hashable] = [*map(places.get, signals.made_of), *["sources"] * len(signals.made_of)]
-    receivers += [node for node, _ in signals.unmet_demands()]
-    return Problem(plain.has, plain.wants, receivers=receivers, messages=messages)

@@ -1,7 +1,7 @@
 """Find a network code, or a proof that there is none."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
@@ -9,7 +9,7 @@ from itertools import chain, combinations, islice
 from typing import Any
 
 from icsim.applications.network import constructions
-from icsim.applications.network.backtracking import Outcome, search_kernels
+from icsim.applications.network.backtracking import search_kernels
 from icsim.applications.network.code import NetworkCode, NetworkResult
 from icsim.applications.network.constructions import LocalKernels, side_by_side, through_extensions, translate
 from icsim.applications.network.network import Network, Signals, as_drawn, as_network, simplified
@@ -18,7 +18,7 @@ from icsim.bounds.mais import mais_bound
 from icsim.bounds.registry import tighten_bound
 from icsim.coding.witnesses import Bound
 from icsim.errors import VerificationError
-from icsim.fields import Field, largest_degree
+from icsim.fields import largest_degree
 from icsim.problem import split_messages
 from icsim.search import Clock, Search, one_thread
 from icsim.solvers import exact
@@ -35,6 +35,7 @@ _CUT_WORK = 50_000  # sets of terminals times edges
 _EXCESS = Fraction(1, 1000)  # any will do, and the search stops at the first
 
 Found = NetworkCode | Proof | None
+Attempts = Iterator[LocalKernels | Exhausted | None]
 
 
 def solve_network(
@@ -99,10 +100,8 @@ def repeat_search(network: Network, block: int, search: Search) -> bool:
     Raises:
         VerificationError: A code was found.
     """
-    signals = simplified(network)
     with one_thread():
-        found = _guess_code(signals, block, search) or _backtrack(signals, block, search)
-        found = found or _through_index_coding(signals, block, search)
+        found = _first_found(simplified(network), block, search, _guess, _backtrack, _through_index_coding)
     if isinstance(found, NetworkCode):
         raise VerificationError(
             f"the file claims that no code over {search.arithmetic.title} exists, but repeating the search finds a code"
@@ -113,13 +112,13 @@ def repeat_search(network: Network, block: int, search: Search) -> bool:
 def _at_block(signals: Signals, block: int, search: Search) -> Found:
     """Try the methods at one block length, cheapest first."""
     network = signals.network
-    if (code := _guess_code(signals, block, search)) or search.clock.expired:
+    if (code := _first_found(signals, block, search, _guess)) or search.clock.expired:
         return code
-    found = index_bound(network, search) or _backtrack(signals, block, search)
+    found = index_bound(network, search) or _first_found(signals, block, search, _backtrack)
     if isinstance(found, NetworkCode | IndexBound) or search.clock.expired:
         return found
     # A bound is a better proof than an exhausted search: it has a witness, and holds at every block length.
-    return strong_bound(network, search) or found or _through_index_coding(signals, block, search)
+    return strong_bound(network, search) or found or _first_found(signals, block, search, _through_index_coding)
 
 
 def _at_any_block(signals: Signals, search: Search) -> tuple[int, Found]:
@@ -129,28 +128,28 @@ def _at_any_block(signals: Signals, search: Search) -> tuple[int, Found]:
         return 1, found
     longest = min(max(_LONGEST_SEARCHED, largest_degree(search.arithmetic)), signals.network.longest_block)
     for block in range(2, longest + 1):
-        if not search.clock.expired and (code := _guess_code(signals, block, search)):
+        if not search.clock.expired and (code := _first_found(signals, block, search, _guess)):
             return block, code
     block = 1
     while block < min(longest, _LONGEST_SEARCHED) and not search.clock.expired:
         block += 1
-        found = _backtrack(signals, block, search) or _through_index_coding(signals, block, search)
+        found = _first_found(signals, block, search, _backtrack, _through_index_coding)
         if isinstance(found, NetworkCode):
             return block, found
     return block, None
 
 
-def _first_code(tries: Iterable[LocalKernels | None], signals: Signals, field: Field, block: int) -> NetworkCode | None:
-    """Return the first of some local kernels that serves every demand, as a verified code."""
-    codes = (translate(signals, kernels, field, block) for kernels in tries if kernels is not None)
-    return next(filter(None, codes), None)
+def _first_found(signals: Signals, block: int, search: Search, *methods: Callable[..., Attempts]) -> Found:
+    """Run some methods until one exhausts its search, or gives kernels that make a verified code."""
+    for attempt in chain.from_iterable(method(signals, block, search) for method in methods):
+        if isinstance(attempt, Exhausted):
+            return attempt
+        if attempt is not None and (code := translate(signals, attempt, search.arithmetic, block)):
+            return code
+    return None
 
 
-def _guess_code(signals: Signals, block: int, search: Search) -> NetworkCode | None:
-    return _first_code(_guesses(signals, block, search), signals, search.arithmetic, block)
-
-
-def _guesses(signals: Signals, block: int, search: Search) -> Iterator[LocalKernels | None]:
+def _guess(signals: Signals, block: int, search: Search) -> Attempts:
     """Yield plain sums, which are the easiest to read, then the classical codes, and then random coefficients."""
     field = search.arithmetic
     yield side_by_side([constructions.plain_sums(signals, field)] * block)
@@ -164,44 +163,33 @@ def _guesses(signals: Signals, block: int, search: Search) -> Iterator[LocalKern
     yield from constructions.random_kernels(signals, block, search)
 
 
-def _backtrack(signals: Signals, block: int, search: Search) -> Found:
-    code = _first_code(_from_shorter_blocks(signals, block, search), signals, search.arithmetic, block)
-    return code or _judge(search_kernels(signals, search.arithmetic, block, search), signals, block, search)
-
-
-def _from_shorter_blocks(signals: Signals, block: int, search: Search) -> Iterator[LocalKernels | None]:
-    """Yield the exact search's codes at divisors of the block length, and its scalar code over an extension."""
+def _backtrack(signals: Signals, block: int, search: Search) -> Attempts:
+    """Run the exact search at divisors of the block length, then over an extension field, and then in full."""
     field, briefly = search.arithmetic, replace(search, effort=_SHORTCUT_SHARE * search.effort)
     for divisor in range(1, block):
-        if block % divisor == 0 and (local_kernels := search_kernels(signals, field, divisor, briefly).local_kernels):
+        if block % divisor == 0 and (local_kernels := search_kernels(signals, field, divisor, briefly)[0]):
             yield side_by_side([local_kernels] * (block // divisor))
-    yield through_extensions(lambda larger: search_kernels(signals, larger, 1, briefly).local_kernels, field, block)
+    yield through_extensions(lambda larger: search_kernels(signals, larger, 1, briefly)[0], field, block)
+    local_kernels, is_impossible = search_kernels(signals, field, block, search)
+    yield Exhausted(block, field.title) if is_impossible else local_kernels
 
 
-def _through_index_coding(signals: Signals, block: int, search: Search) -> Found:
+def _through_index_coding(signals: Signals, block: int, search: Search) -> Attempts:
     """Solve the equivalent index coding problem, by SAT or else numerically."""
     problem, length = split_messages(signals.index_problem(), block), len(signals.made_of) * block
     if exact.works_over(search.arithmetic) and exact.is_available():
         code, is_impossible = exact.decide(problem, length, search)
-        local_kernels = constructions.kernels_of(code, signals, block) if code else None
-        return _judge(Outcome(local_kernels, is_impossible), signals, block, search)
-    if problem.n > _MAX_NUMERICAL:
-        return None
-    budget = search.budget(_NUMERICAL_WORK)
-    for count, numerical in enumerate(numerical_codes(problem, length, budget, search)):
-        if count < _MORE_TRIES:  # there is a code in floating point, so the chance of an exact one is worth more work
-            budget.left += search.effort * _NUMERICAL_WORK / 2
-        code = make_exact(numerical, budget, search)
-        kernels = constructions.kernels_of(code, signals, block) if code else None
-        if found := _first_code([kernels], signals, search.arithmetic, block):
-            return found
-    return None
-
-
-def _judge(outcome: Outcome, signals: Signals, block: int, search: Search) -> Found:
-    if outcome.is_impossible:
-        return Exhausted(block, search.arithmetic.title)
-    return _first_code([outcome.local_kernels], signals, search.arithmetic, block)
+        if is_impossible:
+            yield Exhausted(block, search.arithmetic.title)
+        elif code:
+            yield constructions.kernels_of(code, signals, block)
+    elif problem.n <= _MAX_NUMERICAL:
+        budget = search.budget(_NUMERICAL_WORK)
+        for count, numerical in enumerate(numerical_codes(problem, length, budget, search)):
+            if count < _MORE_TRIES:  # there is a code in floating point, so an exact one is worth more work
+                budget.left += search.effort * _NUMERICAL_WORK / 2
+            if code := make_exact(numerical, budget, search):
+                yield constructions.kernels_of(code, signals, block)
 
 
 def violated_cut(network: Network, clock: Clock) -> Cut | None:
@@ -212,15 +200,12 @@ def violated_cut(network: Network, clock: Clock) -> Cut | None:
     graph.add_nodes_from(network.order)
     for tail, head, capacity in network.edges:
         graph.add_edge(tail, head, capacity=capacity + graph.get_edge_data(tail, head, {}).get("capacity", 0))
-    wanted = defaultdict(list)
-    for node, message in network.demands:
-        wanted[node].append(message)
-    terminals = list(wanted)
+    terminals, sources = list(network.wanted), list(network.sources.values())
     others = chain.from_iterable(combinations(terminals, size) for size in range(2, len(terminals)))
     for chosen in chain(zip(terminals), [tuple(terminals)], islice(others, _CUT_WORK // (len(network.edges) + 50))):
         if clock.expired:
             break
-        origins = [network.sources[m] for m in dict.fromkeys(m for node in chosen for m in wanted[node])]
+        origins = [sources[k] for k in dict.fromkeys(k for node in chosen for k in network.wanted[node])]
         toward = nx.edge_bfs(graph, list(chosen), orientation="reverse")  # no other edge can carry any of the flow
         upstream = nx.DiGraph((tail, head, graph[tail][head]) for tail, head, _ in toward)
         upstream.add_edges_from((start, node, {"capacity": count}) for node, count in Counter(origins).items())

@@ -1,4 +1,4 @@
-"""Coded packets: their format, which docs/formats.md describes, and their decoding by a client.
+"""Write coded packets, in the format that docs/formats.md describes, and decode them at a client.
 
 `retransmission.py` chooses the coded packets to send.
 """
@@ -10,10 +10,9 @@ import struct
 import warnings
 import zlib
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from enum import IntEnum
-from itertools import compress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from itertools import compress, filterfalse
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,26 +24,27 @@ from icsim.graphs import classes, connected_labels
 
 Name = int | str
 
-MAX_LABEL = 1000  # bytes of a name in JSON
+_MAX_LABEL = 1000  # bytes of a name in JSON
 _MAX_NUMBER = 2**64
 _MAX_BYTES = 2**30
-_PREFIX = struct.Struct(">I8s")
-OVERHEAD = _PREFIX.size
+_PREFIX = struct.Struct(">I8s")  # of a symbol: the packet's length and digest
 _CHUNK = 1 << 14  # bytes of each symbol that are mixed at once, so that one long packet does not pad all the others
 MAGIC, VERSION = b"IC", 1
 MAX_NAMES = 1024  # in one coded packet
 _LEAD = struct.Struct(">2sBI")  # the magic, the version, and a CRC-32 of all else. Every version begins so
 _SIZES = struct.Struct(">BI")  # the rule, and the bytes that the names take
-_MAX_TEXT = MAX_NAMES * (MAX_LABEL + 1) + 1
+_MAX_TEXT = MAX_NAMES * (_MAX_LABEL + 1) + 1
+_XOR, _LISTED, _CAUCHY = range(3)  # the rules for the weights: all one; a byte each; `cauchy_weights` of three bytes
 _RAW_DEFLATE = -15
 _MEMORY_LEVEL = 4  # setting zlib's default tables up takes longer than packing the names
+_BYTES_PER_ENTRY = 2  # an entry of `work` is eight bytes, and the decoder holds about four copies of each byte
 _TEXT_STEPS, _WEIGHT_STEPS = 1000, 200  # for each byte. They are high, since they also stand for the memory held
 
 
-def is_name(name: object) -> bool:
+def _is_name(name: object) -> bool:
     """Check whether a header can hold this name."""
     if isinstance(name, str):
-        return len(json.dumps(name)) <= MAX_LABEL
+        return len(json.dumps(name)) <= _MAX_LABEL
     return type(name) is int and abs(name) < _MAX_NUMBER
 
 
@@ -63,7 +63,7 @@ def as_mapping(values: Any, argument: str) -> Mapping[Any, Any]:
     return values
 
 
-def as_bytes(value: Any, place: str) -> bytes:
+def _as_bytes(value: Any, place: str) -> bytes:
     """Convert bytes, a bytearray, a memoryview or an array of uint8 to bytes."""
     try:
         view = memoryview(value)
@@ -76,32 +76,21 @@ def as_bytes(value: Any, place: str) -> bytes:
     return value if type(value) is bytes else view.tobytes()
 
 
-def wrap(name: Name, data: bytes) -> bytes:
-    """Return a packet's symbol: its length, a digest and its bytes. Zeros can pad it to any length."""
-    return _PREFIX.pack(len(data), _digest(name, data)) + data
+def _wrap(name: Name, data: bytes) -> bytes:
+    """Return a packet's symbol: its length, a digest and its bytes. Zeros can pad it to any length.
 
-
-def unwrap(name: Name, symbol: bytes) -> bytes | None:
-    """Extract the packet from a padded symbol, or return None if its digest does not match."""
-    size, digest = _PREFIX.unpack_from(symbol)
-    data = symbol[OVERHEAD : OVERHEAD + size]
-    return data if len(data) == size and digest == _digest(name, data) else None
-
-
-def _digest(name: Name, data: bytes) -> bytes:
-    """Hash a packet. A CRC is linear, so the XOR of three packets would pass with the XOR of their CRCs."""
+    The digest is a hash. A CRC is linear, so the XOR of three packets would pass with the XOR of their CRCs.
+    """
     label = json.dumps(name) if isinstance(name, str) else name
-    return hashlib.sha256(f"{label}\n".encode() + data).digest()[:8]
+    return _PREFIX.pack(len(data), hashlib.sha256(f"{label}\n".encode() + data).digest()[:8]) + data
 
 
-def longest_used(matrix: np.ndarray, symbols: Sequence[bytes]) -> np.ndarray:
-    """Return, for each row, the length of the longest symbol with a nonzero weight."""
-    return ((matrix != 0) * np.array(list(map(len, symbols)), np.uint32)).max(axis=1).astype(np.int64)
-
-
-def combine(matrix: np.ndarray, symbols: Sequence[bytes], sizes: np.ndarray) -> list[bytes]:
-    """Multiply padded symbols by a matrix, and cut each row of the product to its size."""
-    lengths, longest = np.array(list(map(len, symbols))), int(sizes.max())
+def _combine(matrix: np.ndarray, symbols: Sequence[bytes], sizes: np.ndarray | None = None) -> list[bytes]:
+    """Multiply padded symbols by a matrix. Cut each row to its size, which by default is that of its longest symbol."""
+    lengths = np.array(list(map(len, symbols)), np.uint32)
+    sizes = ((matrix != 0) * lengths).max(axis=1).astype(np.int64) if sizes is None else sizes
+    longest, size = int(sizes.max()), int(sizes.sum())
+    _spend(work.ARRAY_ENTRY * matrix.size + size * (1 + work.FLOP * len(symbols)), size + 16 * matrix.size)
     parts: list[list[bytes]] = [[] for _ in matrix]
     for start in range(0, longest, _CHUNK):
         rows, columns = np.flatnonzero(sizes > start), np.flatnonzero(lengths > start)
@@ -113,28 +102,9 @@ def combine(matrix: np.ndarray, symbols: Sequence[bytes], sizes: np.ndarray) -> 
     return [b"".join(part) for part in parts]
 
 
-class Rule(IntEnum):
-    """The way in which a header gives its weights."""
-
-    XOR = 0  # all are one
-    LISTED = 1  # a byte for each
-    CAUCHY = 2  # three bytes, which are the arguments of `cauchy_weights`
-
-
-class Coded(NamedTuple):
-    """A coded packet: its `body` is the sum of the named packets' symbols, each times its weight."""
-
-    names: tuple[Name, ...]
-    weights: np.ndarray
-    body: bytes
-
-
-class Unreadable(Exception):
-    """The bytes are not an intact coded packet."""
-
-
-class NewerVersion(Unreadable):
-    """A coded packet is intact, but from a later release."""
+def _spend(steps: float, size: int) -> None:
+    """Count some of a decoder's work, and the bytes of its largest array."""
+    work.spend(work.CALL + steps, size // _BYTES_PER_ENTRY)
 
 
 def cauchy_weights(count: int, points: np.ndarray, dense: int, twist: int) -> np.ndarray:
@@ -148,7 +118,43 @@ def cauchy_weights(count: int, points: np.ndarray, dense: int, twist: int) -> np
     return field.multiply(plain, field.powers[twist * columns % (ORDER - 1)]).astype(np.uint8)
 
 
-def pack_names(names: Sequence[Name]) -> bytes:
+class Block(NamedTuple):
+    """An encoder on some of the packets."""
+
+    columns: np.ndarray
+    encoder: np.ndarray
+    cauchy: tuple[int, int] | None = None  # (dense, twist), if row i is `cauchy_weights` at the point dense + i
+
+
+def symbols_of(packets: Mapping[Any, Any]) -> list[tuple[Name, bytes]]:
+    """Check a user's packets, and return the name and the symbol of each."""
+    names = [int(key) if isinstance(key, np.integer) else key for key in packets]
+    for name in filterfalse(_is_name, names):
+        valid = f"a whole number below 2^64, or text of at most {_MAX_LABEL:,} bytes as JSON"
+        raise InputError(f"packets: {brief(name)} cannot name a packet; use {valid}")
+    return [(name, _wrap(name, _as_bytes(packets[name], f"packets[{brief(name)}]"))) for name in names]
+
+
+def encode_block(block: Block, named_symbols: list[tuple[Name, bytes]]) -> Iterator[bytes]:
+    """Yield a coded packet for each nonzero row of a block."""
+    names, symbols = zip(*(named_symbols[k] for k in block.columns.tolist()), strict=True)
+    encoder, all_names = block.encoder[block.encoder.any(axis=1)], _pack_names(names) if block.cauchy else b""
+    for index, (row, body) in enumerate(zip(encoder, _combine(encoder, symbols), strict=True)):
+        if block.cauchy:
+            packed, rule, arguments = all_names, _CAUCHY, bytes([block.cauchy[0] + index, *block.cauchy])
+        else:
+            used = np.flatnonzero(row)
+            packed, weights = _pack_names([names[k] for k in used.tolist()]), row[used].tobytes()
+            rule, arguments = (_XOR, b"") if max(weights) == 1 else (_LISTED, weights)
+        rest = b"".join([_SIZES.pack(rule, len(packed)), packed, arguments, body])
+        yield _LEAD.pack(MAGIC, VERSION, _checksum(VERSION, rest)) + rest
+
+
+def _checksum(version: int, rest: bytes) -> int:
+    return zlib.crc32(rest, zlib.crc32(MAGIC + bytes([version])))
+
+
+def _pack_names(names: Sequence[Name]) -> bytes:
     """Serialize names as deflated JSON, with each sequence number as its difference from the one before."""
     entries: list[Name] = []
     last = 0
@@ -159,71 +165,28 @@ def pack_names(names: Sequence[Name]) -> bytes:
     return deflater.compress(json.dumps(entries, separators=(",", ":")).encode()) + deflater.flush()
 
 
-def unpack_names(packed: bytes) -> tuple[Name, ...]:
-    """Invert `pack_names` on untrusted bytes."""
+def _unpack_names(packed: bytes) -> tuple[Name, ...]:
+    """Invert `_pack_names` on untrusted bytes. Raise one of `_DAMAGE` if they are no list of names."""
     work.spend(work.CALL)  # so that nothing more is inflated once the work is spent
-    try:
-        text = zlib.decompressobj(_RAW_DEFLATE).decompress(packed, _MAX_TEXT)
-    except zlib.error:
-        raise Unreadable from None
+    text = zlib.decompressobj(_RAW_DEFLATE).decompress(packed, _MAX_TEXT)
     work.spend(_TEXT_STEPS * len(text))
-    try:
-        entries = json.loads(text)
-    except (ValueError, RecursionError):
-        raise Unreadable from None
+    entries, names, last = json.loads(text), [], 0
     if not isinstance(entries, list) or not 0 < len(entries) <= MAX_NAMES:
-        raise Unreadable
-    names, last = [], 0
+        raise ValueError("no names, or too many")
     for entry in entries:
         if type(entry) is int:
             entry = last = last + entry
         names.append(entry)
-    if not all(map(is_name, names)) or len(set(names)) < len(names):
-        raise Unreadable
+    if not all(map(_is_name, names)) or len(set(names)) < len(names):
+        raise ValueError("a bad or repeated name")
     return tuple(names)
-
-
-def write_packet(packed_names: bytes, rule: Rule, arguments: bytes, body: bytes) -> bytes:
-    """Serialize a coded packet."""
-    rest = b"".join([_SIZES.pack(rule, len(packed_names)), packed_names, arguments, body])
-    return _LEAD.pack(MAGIC, VERSION, _checksum(VERSION, rest)) + rest
-
-
-def read_packet(packet: bytes, unpack: Callable[[bytes], tuple[Name, ...]] = unpack_names) -> Coded:
-    """Parse a coded packet. Raise Unreadable if it is damaged, or InputError past the limit on work."""
-    if len(packet) < _LEAD.size + _SIZES.size:
-        raise Unreadable
-    (magic, version, checksum), rest = _LEAD.unpack_from(packet), packet[_LEAD.size :]
-    if magic != MAGIC or checksum != _checksum(version, rest):
-        raise Unreadable
-    if version != VERSION:
-        raise NewerVersion if version > VERSION else Unreadable
-    rule, size = _SIZES.unpack_from(rest)
-    names = unpack(rest[_SIZES.size : _SIZES.size + size])
-    work.spend(_WEIGHT_STEPS * len(names))
-    count, rest = len(names), rest[_SIZES.size + size :]
-    if rule == Rule.XOR:
-        weights, body = np.ones(count, np.uint8), rest
-    elif rule == Rule.LISTED:
-        weights, body = np.frombuffer(rest[:count], np.uint8), rest[count:]
-    elif rule == Rule.CAUCHY and count <= ORDER and len(rest) >= OVERHEAD:
-        weights, body = cauchy_weights(count, np.array([rest[0]]), rest[1], rest[2])[0], rest[3:]
-    else:
-        raise Unreadable
-    if len(body) < OVERHEAD:
-        raise Unreadable
-    return Coded(names, weights, body)
-
-
-def _checksum(version: int, rest: bytes) -> int:
-    return zlib.crc32(rest, zlib.crc32(MAGIC + bytes([version])))
 
 
 # Decoding
 
 _TRUST = 25  # bytes from a network that justify the work of one in a stored file
-_BYTES_PER_ENTRY = 2  # an entry of `work` is eight bytes, and the decoder holds about four copies of each byte
 _ROW_STEPS = 5  # to begin adding a multiple of one row to another
+_DAMAGE = (ValueError, RecursionError, struct.error, zlib.error)  # what reading a damaged coded packet raises
 _TOO_MUCH = "some coded packets would take more work or memory than the limit, and were left out; decode fewer at once"
 
 
@@ -252,7 +215,7 @@ def decode_packets(coded: Iterable[bytes], cache: Mapping[Any, bytes] | Sequence
     """
     if isinstance(coded, str | bytes | bytearray | memoryview) or not isinstance(coded, Iterable):
         raise InputError(f"coded must be a list of coded packets, not {type(coded).__name__}; put one in brackets")
-    packets = dict.fromkeys(as_bytes(packet, "each coded packet") for packet in coded)
+    packets = dict.fromkeys(_as_bytes(packet, "each coded packet") for packet in coded)
     client, credit = _Client(as_mapping(cache, "cache")), sum(map(len, packets)) // _TRUST
     # Each step has its own limit, so that the packets which were read are still decoded.
     with work.limited_work(credit):
@@ -280,30 +243,45 @@ class _Client:
         self.warnings: dict[str, str] = {}
         self._cache = {name: data for name, data in cache.items() if data is not None}
         self._symbols: dict[Name, bytes] = {}
+        self._unpack_names = functools.cache(_unpack_names)  # the packets of a generation share their names
 
     def read(self, packets: Iterable[bytes]) -> list[_System]:
         """Parse coded packets into one system for each list of names that is not wholly cached."""
-        by_names: dict[tuple[Name, ...], list[Coded]] = defaultdict(list)
-        unpack = functools.cache(unpack_names)  # the packets of a generation share their names
+        by_names: dict[tuple[Name, ...], list[tuple[np.ndarray, bytes]]] = defaultdict(list)
         for packet in packets:
-            try:
-                with self._within_limits():
-                    coded = read_packet(packet, unpack)
-                    by_names[coded.names].append(coded)
-            except NewerVersion:
-                self.warnings["version"] = f"some coded packets are of a newer format than {VERSION}; upgrade icsim"
-            except Unreadable:
-                continue
+            with suppress(*_DAMAGE), self._within_limits():
+                names, weights, body = self._parse(packet)
+                by_names[names].append((weights, body))
         named = {name for names in by_names for name in names}
         if twins := find_twins(named - self._cache.keys(), self._cache.keys() - named):
             raise InputError(f"cache has {brief(twins[1])}, but the sender calls it {brief(twins[0])}; use one type")
         useful = {names: group for names, group in by_names.items() if any(name not in self._cache for name in names)}
         for name in dict.fromkeys(name for names in useful for name in names if name in self._cache):
-            self._symbols[name] = wrap(name, as_bytes(self._cache[name], f"cache[{brief(name)}]"))
+            self._symbols[name] = _wrap(name, _as_bytes(self._cache[name], f"cache[{brief(name)}]"))
         return [
-            _System(names, np.array([coded.weights for coded in group]), [coded.body for coded in group])
+            _System(names, np.array([weights for weights, _ in group]), [body for _, body in group])
             for names, group in useful.items()
         ]
+
+    def _parse(self, packet: bytes) -> tuple[tuple[Name, ...], np.ndarray, bytes]:
+        """Return a coded packet's names, weights and body. Raise one of `_DAMAGE` if it cannot be read."""
+        (magic, version, checksum), rest = _LEAD.unpack_from(packet), packet[_LEAD.size :]
+        is_intact = magic == MAGIC and checksum == _checksum(version, rest)
+        if is_intact and version > VERSION:
+            self.warnings["version"] = f"some coded packets are of a newer format than {VERSION}; upgrade icsim"
+        if not is_intact or version != VERSION:
+            raise ValueError("damaged, or of another format")
+        rule, size = _SIZES.unpack_from(rest)
+        names = self._unpack_names(rest[_SIZES.size : _SIZES.size + size])
+        work.spend(_WEIGHT_STEPS * len(names))
+        count, rest = len(names), rest[_SIZES.size + size :]
+        if rule == _XOR and len(rest) >= _PREFIX.size:
+            return names, np.ones(count, np.uint8), rest
+        if rule == _LISTED and len(rest) >= count + _PREFIX.size:
+            return names, np.frombuffer(rest[:count], np.uint8), rest[count:]
+        if rule == _CAUCHY and count <= ORDER and len(rest) >= 3 + _PREFIX.size:
+            return names, cauchy_weights(count, np.array([rest[0]]), rest[1], rest[2])[0], rest[3:]
+        raise ValueError("an unknown rule, or a short body")
 
     def decode(self, systems: list[_System]) -> None:
         """Solve each system alone where it has enough equations, and then the remaining ones together."""
@@ -333,12 +311,12 @@ class _Client:
         """Eliminate the known packets from a system. In characteristic two, adding them removes them."""
         is_known = np.array([name in self._symbols for name in system.names], bool)
         is_unknown = ~is_known & system.weights.any(axis=0)
-        names = list(compress(system.names, is_unknown))
-        if not names or not is_known.any():
-            return _System(names, system.weights[:, is_unknown], system.bodies)
-        known = [self._symbols[name] for name in compress(system.names, is_known)]
-        sums = _combine(system.weights[:, is_known], known, np.array(list(map(len, system.bodies))))
-        bodies = [_xor(body, total) for body, total in zip(system.bodies, sums, strict=True)]
+        names, bodies = list(compress(system.names, is_unknown)), system.bodies
+        if names and is_known.any():
+            known = [self._symbols[name] for name in compress(system.names, is_known)]
+            sums = _combine(system.weights[:, is_known], known, np.array(list(map(len, bodies))))
+            pairs = zip(bodies, sums, strict=True)
+            bodies = [(np.frombuffer(a, np.uint8) ^ np.frombuffer(b, np.uint8)).tobytes() for a, b in pairs]
         return _System(names, system.weights[:, is_unknown], bodies)
 
     def _solve(self, systems: list[_System]) -> None:
@@ -349,11 +327,10 @@ class _Client:
         is_unit = np.count_nonzero(rows[:, : len(names)], axis=1) == 1
         if not is_unit.any():
             return
-        decoder, used = rows[is_unit, len(names) :], [bodies[row] for row in independent]
-        symbols = _combine(decoder, used, longest_used(decoder, used))
+        symbols = _combine(rows[is_unit, len(names) :], [bodies[row] for row in independent])
         for column, symbol in zip(np.array(pivots)[is_unit], symbols, strict=True):
-            name = names[column]
-            if (data := unwrap(name, symbol)) is None:
+            name, data = names[column], symbol[_PREFIX.size : _PREFIX.size + _PREFIX.unpack_from(symbol)[0]]
+            if not symbol.startswith(_wrap(name, data)):
                 self.warnings["digest"] = (
                     f"packet {brief(name)} fails its digest once decoded, and is left out; "
                     "check that the cache holds what the sender does, and that no name is used for other bytes"
@@ -388,18 +365,3 @@ def _reduce(matrix: np.ndarray) -> tuple[np.ndarray, list[int]]:
     height, width = matrix.shape
     _spend(height * min(height, width) * (_ROW_STEPS + work.FLOP * width), matrix.size)
     return byte_field().reduce_bytes(matrix)
-
-
-def _combine(matrix: np.ndarray, symbols: list[bytes], sizes: np.ndarray) -> list[bytes]:
-    total = int(sizes.sum())
-    _spend(work.ARRAY_ENTRY * matrix.size + total * (1 + work.FLOP * len(symbols)), total + 16 * matrix.size)
-    return combine(matrix, symbols, sizes)
-
-
-def _spend(steps: float, size: int) -> None:
-    """Count some work, and the bytes of its largest array."""
-    work.spend(work.CALL + steps, size // _BYTES_PER_ENTRY)
-
-
-def _xor(first: bytes, second: bytes) -> bytes:
-    return (np.frombuffer(first, np.uint8) ^ np.frombuffer(second, np.uint8)).tobytes()

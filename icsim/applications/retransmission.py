@@ -3,32 +3,16 @@
 import time
 import warnings
 import zlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import compress, filterfalse, repeat
-from operator import attrgetter
-from typing import Any, NamedTuple
+from itertools import compress, repeat
+from typing import Any
 
 import numpy as np
 
+from icsim.applications import packets as coding
 from icsim.applications.broadcast.disk import FIELD
-from icsim.applications.packets import (
-    MAX_LABEL,
-    MAX_NAMES,
-    Name,
-    Rule,
-    as_bytes,
-    as_mapping,
-    cauchy_weights,
-    combine,
-    decode_packets,
-    find_twins,
-    is_name,
-    longest_used,
-    pack_names,
-    wrap,
-    write_packet,
-)
+from icsim.applications.packets import MAX_NAMES, Block, as_mapping, decode_packets, find_twins
 from icsim.bounds.mais import acyclic_clients
 from icsim.errors import InputError, VerificationError, brief
 from icsim.fields.finite import ORDER, byte_field
@@ -40,6 +24,7 @@ from icsim.solvers.clique_cover import tabu_colours
 from icsim.solvers.mds import generations
 
 Array = np.ndarray
+Plan = list[Block]  # which share no packet
 Reports = Mapping[Any, Iterable[Any]] | Sequence[Iterable[Any]]
 
 _FLAGS = (int, float, np.bool_, np.number, type(None))
@@ -90,17 +75,21 @@ def encode_packets(
     held, wanted = _read_reports(keys, as_mapping(has, "has"), None if wants is None else as_mapping(wants, "wants"))
     # Other reports give other rows, so a later round adds to what a client kept from an earlier one.
     twist = (seed + zlib.crc32(np.packbits(held).tobytes())) % (ORDER - 1)
-    needed, batches = np.flatnonzero(wanted.any(axis=0)), []
+    needed, batches, unsettled = np.flatnonzero(wanted.any(axis=0)), [], []
     with one_thread():
         for start in range(0, len(needed), MAX_NAMES):
             columns = needed[start : start + MAX_NAMES]
             chosen = {keys[k]: packets[keys[k]] for k in columns.tolist()}
-            batch = _Batch(chosen, held.take(columns, 1), wanted.take(columns, 1))
-            batch.adopt(plan_quickly(batch.has, batch.wants, twist, search.clock.share(_QUICK_SHARE)))
-            batches.append(batch)
-        unsettled = [batch for batch in batches if not batch.plan.is_final]
+            batches.append(batch := _Batch(chosen, held.take(columns, 1), wanted.take(columns, 1)))
+            plan, is_final = plan_quickly(batch.has, batch.wants, twist, search.clock.share(_QUICK_SHARE))
+            batch.adopt(plan)
+            unsettled += [] if is_final else [batch]
         for done, batch in enumerate(unsettled):
-            batch.shorten(replace(search, clock=search.clock.share(1 / (len(unsettled) - done))))
+            # This leaves as much time for encoding a shorter plan as the first one took.
+            clock = search.clock.share(1 / (len(unsettled) - done)).before(batch.coding_seconds)
+            plan = plan_by_search(batch.has, batch.wants, len(batch.coded), replace(search, clock=clock))
+            if 0 < _length(plan) < len(batch.coded):
+                batch.adopt(plan)
     return [packet for batch in batches for packet in batch.coded]
 
 
@@ -112,11 +101,9 @@ def _read_reports(keys: list[Any], has: Mapping[Any, Any], wants: Mapping[Any, A
         raise InputError(f"wants has the client {brief(twins[0])}, but has calls it {brief(twins[1])}; use one type")
     held, wanted = np.zeros((2, len(clients), len(keys)), bool)
     for row, client in enumerate(clients):
-        columns, others = _find_columns(has.get(client, ()), column_of, f"has[{brief(client)}]")
+        columns, others = _find_columns(has.get(client, ()), column_of, place := f"has[{brief(client)}]")
         if twins := find_twins(others, column_of):
-            raise InputError(
-                f"has[{brief(client)}] names {brief(twins[0])}, but packets has {brief(twins[1])}; use one type"
-            )
+            raise InputError(f"{place} names {brief(twins[0])}, but packets has {brief(twins[1])}; use one type")
         held[row, columns] = True
         if wants is not None:
             columns, others = _find_columns(wants[client], column_of, f"wants[{brief(client)}]")
@@ -149,93 +136,43 @@ def _find_columns(report: Any, column_of: dict[Any, int], place: str) -> tuple[A
     return columns[columns >= 0], list(compress(names, columns < 0))
 
 
-class Block(NamedTuple):
-    """An encoder on some of the packets."""
-
-    columns: Array
-    encoder: Array
-    cauchy: tuple[int, int] | None = None  # (dense, twist), if row i is `cauchy_weights` at the point dense + i
-
-
-class Plan(NamedTuple):
-    """Blocks that share no packet. `is_final` says that a search cannot shorten them."""
-
-    blocks: list[Block]
-    is_final: bool = False
-
-    @property
-    def length(self) -> int:
-        """Return the number of coded packets."""
-        return sum(len(block.encoder) for block in self.blocks)
-
-
 class _Batch:
-    """As many wanted packets as one header can name, with their best plan so far and its coded packets."""
-
-    plan: Plan
-    coded: list[bytes]
-    _coding_seconds: float
+    """As many wanted packets as one header can name, with the coded packets of their best plan so far."""
 
     def __init__(self, packets: Mapping[Any, Any], has: Array, wants: Array) -> None:
-        self.has, self.wants = has, wants
-        self._names: list[Name] = [int(key) if isinstance(key, np.integer) else key for key in packets]
-        for name in filterfalse(is_name, self._names):
-            valid = f"a whole number below 2^64, or text of at most {MAX_LABEL:,} bytes as JSON"
-            raise InputError(f"packets: {brief(name)} cannot name a packet; use {valid}")
-        self._symbols = [wrap(name, as_bytes(packets[name], f"packets[{brief(name)}]")) for name in self._names]
+        self._symbols, self.has, self.wants = coding.symbols_of(packets), has, wants
 
     def adopt(self, plan: Plan) -> None:
         """Verify a plan, and encode the packets with it."""
-        start = time.monotonic()
-        columns = np.concatenate([block.columns for block in plan.blocks])
-        serving = (
-            byte_field().serves(block.encoder, self.has.take(block.columns, 1), self.wants.take(block.columns, 1))
-            for block in plan.blocks
-        )
-        if not np.array_equal(columns, np.arange(len(self._names))) or not all(serving):
+        start, field = time.monotonic(), byte_field()
+        is_whole = np.array_equal(np.concatenate([block.columns for block in plan]), np.arange(len(self._symbols)))
+        serving = (field.serves(encoder, self.has.take(k, 1), self.wants.take(k, 1)) for k, encoder, _ in plan)
+        if not is_whole or not all(serving):
             raise VerificationError("a client cannot decode the code that was found; please report this")
-        self.plan, self.coded = plan, [packet for block in plan.blocks for packet in self._code(block)]
-        self._coding_seconds = time.monotonic() - start
-
-    def shorten(self, search: Search) -> None:
-        """Search for a shorter plan, leaving as much time for encoding it as the last one took."""
-        clock = search.clock.before(self._coding_seconds)
-        plan = plan_by_search(self.has, self.wants, self.plan.length, replace(search, clock=clock))
-        if plan and plan.length < self.plan.length:
-            self.adopt(plan)
-
-    def _code(self, block: Block) -> Iterator[bytes]:
-        names, symbols = ([each[k] for k in block.columns.tolist()] for each in (self._names, self._symbols))
-        encoder = block.encoder[block.encoder.any(axis=1)]
-        bodies = combine(encoder, symbols, longest_used(encoder, symbols))
-        if block.cauchy:
-            packed = pack_names(names)
-            for point, body in enumerate(bodies, block.cauchy[0]):
-                yield write_packet(packed, Rule.CAUCHY, bytes([point, *block.cauchy]), body)
-            return
-        for row, body in zip(encoder, bodies, strict=True):
-            used = np.flatnonzero(row)
-            packed, weights = pack_names([names[k] for k in used.tolist()]), row[used].tobytes()
-            rule, arguments = (Rule.XOR, b"") if max(weights) == 1 else (Rule.LISTED, weights)
-            yield write_packet(packed, rule, arguments, body)
+        self.coded = [packet for block in plan for packet in coding.encode_block(block, self._symbols)]
+        self.coding_seconds = time.monotonic() - start
 
 
-def plan_quickly(has: Array, wants: Array, twist: int, clock: Clock) -> Plan:
-    """Return an MDS code on each generation, or a greedy clique cover if that is shorter.
+def _length(plan: Plan) -> int:
+    return sum(len(block.encoder) for block in plan)
+
+
+def plan_quickly(has: Array, wants: Array, twist: int, clock: Clock) -> tuple[Plan, bool]:
+    """Return an MDS code on each generation, or a greedy clique cover if that is shorter; and whether it is final.
 
     Here and below, `has` and `wants` have a row for each client and a column for each wanted packet.
     """
     n, bound = has.shape[1], len(acyclic_clients(has, wants))
-    plan = Plan([_mds_block(has, wants, columns, twist) for columns in generations(n, ORDER)])
+    plan = [_mds_block(has, wants, columns, twist) for columns in generations(n, ORDER)]
     # If an MDS code on all packets would meet the bound, then only the cut into generations has cost anything.
     is_near = _mds_length(has, wants) == bound
-    if plan.length > bound and (not is_near or _suits_cover(has, clock)):
-        plan = min(_cover_plan(greedy_colours(_mutual_packets(has, wants))), plan, key=attrgetter("length"))
-    return plan._replace(is_final=is_near or plan.length == bound)
+    if _length(plan) > bound and (not is_near or _suits_cover(has, clock)):
+        plan = min(_cover_plan(has, wants), plan, key=_length)
+    return plan, is_near or _length(plan) == bound
 
 
-def plan_by_search(has: Array, wants: Array, length: int, search: Search) -> Plan | None:
-    """Search with `best`, or with TabuCol if time is short. Return None if there is no time for either."""
+def plan_by_search(has: Array, wants: Array, length: int, search: Search) -> Plan:
+    """Search with `best`, or with TabuCol if time is short. The plan is empty if there is no time for either."""
     clients, wanted = np.nonzero(wants)
     # Where a code of this length saves little, cycles gain more than cliques do, and only `best` looks for those.
     seconds = search.clock.seconds_left / (1 if 2 * length > has.shape[1] else _OVERHEADS)
@@ -244,23 +181,24 @@ def plan_by_search(has: Array, wants: Array, length: int, search: Search) -> Pla
     elif finishing_seconds(has.shape[1]) < seconds:
         problem = Problem(_packet_graph(has, wants))
     elif _suits_cover(has, search.clock.share(0.5)):
-        mutual = _mutual_packets(has, wants)
-        search = replace(search, clock=search.clock.share(_TABUCOL_SHARE))
-        return _cover_plan(tabu_colours(mutual, greedy_colours(mutual), search))
+        return _cover_plan(has, wants, search)
     else:
-        return None
+        return []
     search = replace(search, clock=search.clock.before(finishing_seconds(problem.n)))
     code = run_solver(checked_settings("best", FIELD, 1, {}), problem, search)
-    return Plan([Block(np.arange(problem.n), code.encoder.astype(np.uint8))])
+    return [Block(np.arange(problem.n), code.encoder.astype(np.uint8))]
 
 
 def _suits_cover(has: Array, clock: Clock) -> bool:
     return clock.seconds_left > (_PAIR_SECONDS + _ARC_SECONDS * len(has)) * has.shape[1] ** 2
 
 
-def _cover_plan(colours: Array) -> Plan:
-    encoder = colours == np.arange(colours.max() + 1)[:, None]
-    return Plan([Block(np.arange(len(colours)), encoder.view(np.uint8))])
+def _cover_plan(has: Array, wants: Array, search: Search | None = None) -> Plan:
+    """Cover the packets with cliques: greedily, and then by TabuCol if there is a search."""
+    graph, search = _packet_graph(has, wants), search and replace(search, clock=search.clock.share(_TABUCOL_SHARE))
+    colours = greedy_colours(mutual := graph & graph.T)
+    colours = tabu_colours(mutual, colours, search) if search else colours
+    return [Block(np.arange(len(colours)), (colours == np.arange(colours.max() + 1)[:, None]).view(np.uint8))]
 
 
 def _mds_length(has: Array, wants: Array) -> int:
@@ -275,17 +213,12 @@ def _mds_block(has: Array, wants: Array, columns: Array, twist: int) -> Block:
     if length == 1:
         return Block(columns, np.ones((1, count), np.uint8))
     dense = min(count, ORDER - length)
-    return Block(columns, cauchy_weights(count, dense + np.arange(length), dense, twist), (dense, twist))
+    return Block(columns, coding.cauchy_weights(count, dense + np.arange(length), dense, twist), (dense, twist))
 
 
 def _packet_graph(has: Array, wants: Array) -> Array:
     """Return the digraph with an arc i -> j if all who want packet i have packet j. Its codes serve them all."""
     return wants.T.astype(np.float32) @ ~has == 0
-
-
-def _mutual_packets(has: Array, wants: Array) -> Array:
-    graph = _packet_graph(has, wants)
-    return graph & graph.T
 
 
 def warm_up() -> None:

@@ -247,8 +247,8 @@ def test_bad_arguments(call, message):
 
 @pytest.mark.parametrize("encoder", [[[1, 1, 1]], [[1, 2, 3], [2, 4, 6]], [[1, 0, 0], [0, 1, 1]]])
 def test_a_false_code_is_never_sent(monkeypatch, encoder):
-    false = retransmission.Plan([retransmission.Block(np.arange(3), np.array(encoder, np.uint8))], is_final=True)
-    monkeypatch.setattr(retransmission, "plan_quickly", lambda *_: false)
+    false = [retransmission.Block(np.arange(3), np.array(encoder, np.uint8))]
+    monkeypatch.setattr(retransmission, "plan_quickly", lambda *_: (false, True))
     with pytest.raises(icsim.VerificationError):
         encode_packets(stream(3), [[0], [1], [2]])
 

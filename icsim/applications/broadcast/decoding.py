@@ -81,7 +81,7 @@ def decode(
     disk.check_targets(targets, [source.file.path, *inputs], overwrite)
 
     size = sum(header.sizes[k] for k in wanted)
-    checked = header.coded_bytes + size + sum(header.sizes[k] for k in needed + spare)
+    checked = source.stop - source.start + size + sum(header.sizes[k] for k in needed + spare)
     with disk.write_drafts(folder, [names[k] for k in wanted], size, overwrite, [source.file]) as files:
         meter = Meter(checked + sum(step.matrix.shape[1] * step.length for step in steps), progress)
         open_cached = partial(_open_cached, header, cache_folder, meter)
@@ -91,7 +91,16 @@ def decode(
         except InputError as error:
             warnings.warn(f"not needed for this broadcast, but at fault: {error}", stacklevel=2)
         source.check_coded_bytes(meter)
-        _run_steps(source, steps, cached, dict(zip(wanted, files, strict=True)), meter)
+        drafts = dict(zip(wanted, files, strict=True))
+        for step in steps:
+            sources = [(source.file, at) for at in step.sent] + [(cached[k], at) for k, at in step.cached]
+            disk.transfer(step.matrix, sources, [(drafts[k], at) for k, at in step.wanted], step.length, meter)
+        for message, draft in drafts.items():
+            if InputFile(draft.path).checksum(meter) != header.checksums[message]:
+                for file in (source.file, *cached.values()):
+                    file.check_unchanged()
+                cause = f"{names[message]} does not match its checksum once decoded, so nothing was written"
+                raise VerificationError(f"{source.file.path}: {cause}; encode the files again")
     return targets
 
 
@@ -179,22 +188,3 @@ def _open_cached(header: Header, cache: Path | None, meter: Meter, message: int)
     if file.checksum(meter) != header.checksums[message]:
         raise InputError(changed.format(file.path, "its checksum is not the sender's"))
     return file
-
-
-def _run_steps(
-    broadcast: Broadcast, steps: list[_Step], cache: dict[int, InputFile], drafts: dict[int, disk.Draft], meter: Meter
-) -> None:
-    """Write the wanted files into their drafts, and compare them with their checksums."""
-    for step in steps:
-        sources = [(broadcast.file, offset) for offset in step.sent]
-        sources += [(cache[message], offset) for message, offset in step.cached]
-        targets = [(drafts[message], offset) for message, offset in step.wanted]
-        disk.transfer(step.matrix, sources, targets, step.length, meter)
-    for message, draft in drafts.items():
-        if InputFile(draft.path).checksum(meter) != broadcast.header.checksums[message]:
-            for source in (broadcast.file, *cache.values()):
-                source.check_unchanged()
-            raise VerificationError(
-                f"{broadcast.file.path}: {broadcast.header.problem.messages[message]} does not match its checksum "
-                "once decoded, so nothing was written; encode the files again"
-            )

@@ -11,7 +11,7 @@ import stat
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from functools import reduce
+from functools import partial, reduce
 from io import FileIO
 from itertools import pairwise
 from operator import and_
@@ -94,29 +94,16 @@ def compose(name: str) -> str:
 def check_outer_spaces(problem_file: Path, folder: Path, names: Iterable[str]) -> None:
     """Refuse a name that may have meant another file. Reading a problem file drops the spaces around each name."""
     wanted = set(map(compose, names))
-    for name in _padded_names(folder, wanted):
-        if compose(name.strip()) in wanted and compose(name) not in wanted and _may_spell(problem_file, name):
-            raise InputError(
-                f"{problem_file}: a name loses the spaces around it, so {brief(name.strip())} would be sent in place "
-                f"of {brief(name)}, which is also in {folder}; rename that file"
-            )
-
-
-def _padded_names(folder: Path, names: Iterable[str]) -> Iterator[str]:
-    """Yield the files beside the named ones whose paths begin or end with a space."""
-    parents = {name.rpartition("/")[0] for name in names}
-    indented = [entry for entry in _entries(folder) if entry != entry.lstrip()]
-    parents |= {top + path.removeprefix(top.lstrip()) for top in indented for path in parents if path}
-    for parent in sorted(parents):
-        paths = (f"{parent}/{entry}" if parent else entry for entry in _entries(folder / parent))
-        yield from (path for path in paths if path != path.strip())
-
-
-def _entries(folder: Path) -> list[str]:
-    try:
-        return sorted(os.listdir(folder))
-    except OSError:  # reading the files will tell what is wrong
-        return []
+    parents = {str(parent) for name in wanted for parent in PurePosixPath(name).parents}
+    for top, folders, files in os.walk(folder, followlinks=True):
+        prefix = "".join(f"{part}/" for part in Path(top).relative_to(folder).parts)
+        folders[:] = [entry for entry in folders if compose((prefix + entry).lstrip()) in parents]
+        for name in (prefix + entry for entry in sorted(files)):
+            if compose(name.strip()) in wanted and compose(name) not in wanted and _may_spell(problem_file, name):
+                raise InputError(
+                    f"{problem_file}: a name loses the spaces around it, so {brief(name.strip())} would be sent in "
+                    f"place of {brief(name)}, which is also in {folder}; rename that file"
+                )
 
 
 def _may_spell(problem_file: Path, name: str) -> bool:
@@ -233,11 +220,10 @@ def open_all(find: Callable[[_Key], InputFile], keys: Iterable[_Key]) -> list[In
             sources.append(find(key))
         except InputError as error:
             faults.append(str(error))
-    if len(faults) > 1:
-        more = [f"and {len(faults) - _MAX_FAULTS:,} more"] if len(faults) > _MAX_FAULTS else []
-        raise InputError(f"{len(faults):,} files cannot be used: " + " | ".join(faults[:_MAX_FAULTS] + more))
     if faults:
-        raise InputError(faults[0])
+        heading = f"{len(faults):,} files cannot be used: " if len(faults) > 1 else ""
+        more = [f"and {len(faults) - _MAX_FAULTS:,} more"] if len(faults) > _MAX_FAULTS else []
+        raise InputError(heading + " | ".join(faults[:_MAX_FAULTS] + more))
     return sources
 
 
@@ -329,17 +315,9 @@ class Mixer:
         if not (fits and all(rows.dtype == np.uint8 and rows.flags.c_contiguous for rows in (sources, targets))):
             raise ValueError("the rows do not fit the matrix, or are not contiguous bytes")
         for row, columns in self._xors:
-            _xor(sources, columns, targets[row])
+            add = partial(np.bitwise_xor, out=targets[row])
+            targets[row] = reduce(add, (sources[column] for column in columns)) if columns else 0
         if len(self._weighted_rows):
             from icsim.fields.gf256_kernel import multiply_rows
 
             multiply_rows(byte_field().nibble_tables, self._weighted_rows, *self._terms, sources, targets)
-
-
-def _xor(sources: np.ndarray, columns: list[int], target: np.ndarray) -> None:
-    if len(columns) < 2:
-        target[:] = sources[columns[0]] if columns else 0
-        return
-    np.bitwise_xor(sources[columns[0]], sources[columns[1]], out=target)
-    for column in columns[2:]:
-        np.bitwise_xor(target, sources[column], out=target)

@@ -8,9 +8,8 @@ import json
 import struct
 import zlib
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +26,11 @@ _PREAMBLE, _CRC = struct.Struct("<8sII"), struct.Struct("<I")
 _HEADER_START = _PREAMBLE.size + _CRC.size
 CHECKSUM_BYTES = 32
 _MAX_NUMBER = 1 << 48  # far above any file's size, and safe to add up in 64 bits
+_ENTRY_KEYS = {
+    "files": ["name", "size", "sha256"],
+    "receivers": ["name", "wants", "has"],
+    "pieces": ["receivers", "files", "starts", "width", "copies", "rows", "encoder", "decoder"],
+}
 
 # The limits on reading a broadcast grow with its size on disk, so that only a large one takes long.
 MAX_HEADER_BYTES = 1 << 27
@@ -35,19 +39,13 @@ _VALUES_OF_MARK = {b",": 1, b"/": 1, b'"': 2, b"[": 4, b"{": 50}  # by the time 
 _INFLATE_CHUNK = 1 << 20
 
 
-@dataclass(frozen=True)
-class Header:
+class Header(NamedTuple):
     """A problem, the size and SHA-256 of each of its files, and pieces over GF(256) whose symbols are bytes."""
 
     problem: Problem
     sizes: list[int]
     checksums: list[bytes]
     pieces: list[Piece]
-
-    @property
-    def coded_bytes(self) -> int:
-        """Return the number of bytes that the pieces send."""
-        return total_length(self.pieces)
 
 
 def pack_header(header: Header) -> bytes:
@@ -65,7 +63,20 @@ class Broadcast:
 
     def __init__(self, path: Path) -> None:
         self.file = InputFile(path)
-        length = self._header_length()
+        lead = self.file.read(0, _HEADER_START)
+        if not MAGIC.startswith(lead[: len(MAGIC)]):
+            cause = "this is not a broadcast, or its start is damaged"
+            raise InputError(f"{path}: {cause}; name a file from `icsim encode`")
+        if len(lead) < _HEADER_START:
+            raise self._fault("is cut short within its header")
+        if lead[_PREAMBLE.size :] != _CRC.pack(zlib.crc32(lead[: _PREAMBLE.size])):
+            raise self._fault("is damaged in its header")
+        _, version, length = _PREAMBLE.unpack_from(lead)
+        if version != FORMAT:
+            cause = f"the broadcast has format {version}, and this icsim reads {FORMAT}"
+            raise InputError(f"{path}: {cause}; upgrade icsim")
+        if length > MAX_HEADER_BYTES:
+            raise self._fault("is damaged in its header")
         self.start = _HEADER_START + length + CHECKSUM_BYTES
         if self.file.size < self.start:
             raise self._fault("is cut short within its header")
@@ -76,7 +87,7 @@ class Broadcast:
             self.header = from_json(inflate(packed, self.file.size).decode())
         except (InputError, UnicodeDecodeError, zlib.error) as error:
             raise self._fault(f"has an invalid header ({error})") from None
-        self.stop = self.start + self.header.coded_bytes
+        self.stop = self.start + total_length(self.header.pieces)
         expected = self.stop + CHECKSUM_BYTES
         if self.file.size != expected:
             fault = "is cut short" if self.file.size < expected else "is damaged"
@@ -89,25 +100,6 @@ class Broadcast:
 
     def _fault(self, text: str) -> InputError:
         return InputError(f"{self.file.path}: the broadcast {text}; get it again")
-
-    def _header_length(self) -> int:
-        data = self.file.read(0, _HEADER_START)
-        if not MAGIC.startswith(data[: len(MAGIC)]):
-            raise InputError(
-                f"{self.file.path}: this is not a broadcast, or its start is damaged; name a file from `icsim encode`"
-            )
-        if len(data) < _HEADER_START:
-            raise self._fault("is cut short within its header")
-        if data[_PREAMBLE.size :] != _CRC.pack(zlib.crc32(data[: _PREAMBLE.size])):
-            raise self._fault("is damaged in its header")
-        _, version, length = _PREAMBLE.unpack_from(data)
-        if version != FORMAT:
-            raise InputError(
-                f"{self.file.path}: the broadcast has format {version}, and this icsim reads {FORMAT}; upgrade icsim"
-            )
-        if length > MAX_HEADER_BYTES:
-            raise self._fault("is damaged in its header")
-        return length
 
 
 def to_json(header: Header) -> bytes:
@@ -147,30 +139,28 @@ def from_json(text: str) -> Header:
         document = json.loads(text)
     except (ValueError, RecursionError):
         raise InputError("it is not JSON") from None
-    check_keys(document, ["field", "files", "receivers", "pieces"])
+    check_keys(document, ["field", *_ENTRY_KEYS])
     if document["field"] != FIELD:
         raise InputError(f"the field must be {FIELD}, not {brief(document['field'])}")
-    files = _entries(document, "files", ["name", "size", "sha256"])
-    problem = _problem(_entries(document, "receivers", ["name", "wants", "has"]), files)
-    sizes = [number_below("a size", file["size"], _MAX_NUMBER) for file in files]
-    checksums = [_bytes("a checksum", file["sha256"], CHECKSUM_BYTES).tobytes() for file in files]
-    keys = ["receivers", "files", "starts", "width", "copies", "rows", "encoder", "decoder"]
-    return Header(problem, sizes, checksums, [_piece(entry, problem) for entry in _entries(document, "pieces", keys)])
-
-
-def _problem(rows: list[Any], files: list[Any]) -> Problem:
+    for key, keys in _ENTRY_KEYS.items():
+        for entry in listed(document[key], key):
+            check_keys(entry, keys)
+    rows, files = document["receivers"], document["files"]
     check_size(len(rows), "receivers")
     check_size(len(files), "files")
     for entry in (*rows, *files):
         if not isinstance(entry["name"], str):
             raise InputError(f"a name must be text, not {brief(entry['name'])}")
     packed = [_bytes("has", row["has"], (len(files) + 7) // 8) for row in rows]
-    return Problem(
+    problem = Problem(
         np.unpackbits(np.array(packed), axis=1, count=len(files)).view(bool),
         [number_below("wants", row["wants"], len(files)) for row in rows],
         receivers=[row["name"] for row in rows],
         messages=file_names(file["name"] for file in files),
     )
+    sizes = [number_below("a size", file["size"], _MAX_NUMBER) for file in files]
+    checksums = [_bytes("a checksum", file["sha256"], CHECKSUM_BYTES).tobytes() for file in files]
+    return Header(problem, sizes, checksums, [_piece(entry, problem) for entry in document["pieces"]])
 
 
 def _piece(entry: Any, problem: Problem) -> Piece:
@@ -187,12 +177,6 @@ def _piece(entry: Any, problem: Problem) -> Piece:
     encoder = _bytes("a piece's encoder", entry["encoder"], rows * len(messages) * width).reshape(rows, -1)
     decoder = _bytes("a piece's decoder", entry["decoder"], len(receivers) * width * rows).reshape(-1, rows)
     return Piece(receivers, messages, encoder, decoder, width, copies, starts)
-
-
-def _entries(document: Any, key: str, keys: list[str]) -> list[Any]:
-    for entry in listed(document[key], key):
-        check_keys(entry, keys)
-    return document[key]
 
 
 def _numbers(entry: Any, key: str, below: int) -> np.ndarray:

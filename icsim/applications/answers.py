@@ -43,23 +43,30 @@ class Request(NamedTuple):
     critical: bool = False  # whether to find a region's critical arcs
     rates: Sequence[str] | None = None  # the axes of a region's drawing; if empty, the first few rates
 
+    def solve(self, problem: Problem, search: Search) -> Code:
+        """Search for an index code, and verify it."""
+        from icsim.solvers.api import solve_until
+
+        return solve_until(search, problem, self.solver, self.block, self.options, self.sizes)
+
 
 class Answer(ABC):
-    """A code or a proof, for one kind of problem. Its `result` has a `field`, a `block`, `exact` and `verify`."""
+    """A code or a proof, for one kind of problem. Its `result` has a `field` and a method `verify`."""
 
     kind: ClassVar[str]
     keys: ClassVar[tuple[str, ...]]  # of its code files, besides those that all kinds share
-    reading_flags: ClassVar[tuple[str, ...]] = ("directed",)  # the fields of `ReadAs` that `read` uses, but `format`
+    reading_flags: ClassVar[tuple[str, ...]] = ("complement", "directed")  # those that `read` uses, besides `format`
     is_solved = True  # if not, the command that found it exits with status 1
     unproved: str | None = None  # what its file claims without a proof, for which `verify --exact` fails
 
-    def __init__(self, result: Any) -> None:
-        self.result, self.field, self.block = result, result.field, result.block
+    def __init__(self, result: Any, block: int, exact: bool) -> None:
+        self.result, self.field, self.block, self.exact = result, result.field, block, exact
 
     @classmethod
-    @abstractmethod
     def read(cls, path: Path, how: ReadAs) -> Subject:
-        """Read the problem in a file."""
+        """Read the problem in a file, which by default is an index coding problem."""
+        problem = read_problem(path, **how._asdict())
+        return problem, describe_problem(problem) + " after taking the complement" * how.complement
 
     @classmethod
     @abstractmethod
@@ -85,20 +92,11 @@ class Answer(ABC):
 
     @abstractmethod
     def verdict(self) -> Iterator[str]:
-        """Yield the lines that say, once `verify` has passed, what was and was not checked."""
+        """Yield the lines that say, once the result is verified, what was and was not checked."""
 
     @abstractmethod
     def converse(self, style: Style) -> str | None:
         """Write the witness of a verified answer as a readable proof, if it has one."""
-
-    @property
-    def exact(self) -> bool:
-        """Check whether `verify` uses exact arithmetic."""
-        return self.result.exact
-
-    def verify(self) -> None:
-        """Raise VerificationError unless the answer holds."""
-        self.result.verify()
 
     def check_claims(self, document: Document) -> None:
         """Raise VerificationError if a code file states another figure than the one that its content gives."""
@@ -127,7 +125,7 @@ class BoundedAnswer(Answer):
     """An index code or its dual, with a lower bound. `is_auto` says that icsim chose the block length."""
 
     def __init__(self, result: Any, is_auto: bool = False) -> None:
-        super().__init__(result)
+        super().__init__(result, result.block, result.exact)
         self.problem, self.bound, self.is_auto = result.problem, result.bound, is_auto
         self.rate_bound, self.symbols = codes.rate_bound(self.bound), max(self.problem.m, self.problem.n) * self.block
         # A bound from an exhaustive search has no witness. It counts as checked once that search was repeated.
@@ -139,15 +137,7 @@ class BoundedAnswer(Answer):
     @classmethod
     def find(cls, subject: Problem, search: Search, request: Request) -> Self:
         """Search for an index code, and return the verified answer that it gives."""
-        from icsim.solvers.api import solve_until
-
-        code = solve_until(search, subject, request.solver, request.block, request.options, request.sizes)
-        return cls.from_code(code, request.block == AUTO)
-
-    @classmethod
-    def from_code(cls, code: Code, is_auto: bool) -> Self:
-        """Return the answer that a verified index code gives."""
-        return cls(code, is_auto)
+        return cls(request.solve(subject, search), request.block == AUTO)
 
     def repeat_search(self, effort: float) -> None:
         """Solve the problem again. A shorter code refutes the claimed bound, and an equal bound confirms it."""
@@ -185,15 +175,8 @@ class IndexAnswer(BoundedAnswer):
 
     kind = "index"
     keys: ClassVar[tuple[str, ...]] = codes.INDEX_KEYS
-    reading_flags = ("complement", "directed")
     result: Code
     _acyclic = ""
-
-    @classmethod
-    def read(cls, path: Path, how: ReadAs) -> Subject:
-        """Read an index coding problem."""
-        problem = read_problem(path, **how._asdict())
-        return problem, describe_problem(problem) + " after taking the complement" * how.complement
 
     @classmethod
     def find(cls, subject: Problem, search: Search, request: Request) -> Self:

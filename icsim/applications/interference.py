@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from fractions import Fraction
 from pathlib import Path
 from typing import Any, Self
 
@@ -21,11 +20,19 @@ from icsim.io.problems import as_problem, read_graph
 from icsim.problem import MAX_LINES, Problem, complemented, direction
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Alignment:
-    """A scheme in which each user sends `code.block` symbols in `code.length` channel uses, for any gains."""
+    """A scheme in which each user sends `code.block` symbols in `code.length` channel uses, for any gains.
+
+    Their ratio is the `degrees_of_freedom`, which no scheme of any block length raises above `upper_bound`.
+    If `exact`, then `verify` is a proof.
+    """
 
     code: Code
+
+    def __post_init__(self) -> None:
+        self.degrees_of_freedom, self.upper_bound = 1 / self.code.rate, 1 / rate_bound(self.code.bound)
+        self.exact = self.code.exact
 
     @property
     def beamformers(self) -> np.ndarray:
@@ -36,21 +43,6 @@ class Alignment:
     def combiners(self) -> np.ndarray:
         """Return a block x length matrix for each receiver."""
         return np.array(np.vsplit(self.code.decoder, self.code.problem.n))
-
-    @property
-    def degrees_of_freedom(self) -> Fraction:
-        """Return the number of symbols that each user receives per channel use."""
-        return 1 / self.code.rate
-
-    @property
-    def upper_bound(self) -> Fraction:
-        """Return a bound on the symmetric degrees of freedom, at any block length."""
-        return 1 / rate_bound(self.code.bound)
-
-    @property
-    def exact(self) -> bool:
-        """Check whether `verify` is a proof in exact arithmetic."""
-        return self.code.exact
 
     def verify(self) -> bool:
         """Return True if each combiner cancels every interferer separately, and otherwise raise VerificationError."""
@@ -88,6 +80,7 @@ class InterferenceAnswer(BoundedAnswer):
 
     kind = "interference"
     keys = (*BOUNDED_KEYS, "beamformers", "combiners", "length", "degrees_of_freedom", "upper_bound")
+    reading_flags = ("directed",)
     result: Code
 
     @classmethod

@@ -2,25 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
-from icsim.applications.answers import Answer, IndexAnswer, Request, Subject
+from icsim.applications.answers import Answer, Request
 from icsim.bounds.notation import Style
 from icsim.bounds.proofs import Converse
 from icsim.bounds.regions import Arc, Criticality, Point, Region, Scaled, arcs_of, check_size
 from icsim.coding.code import Code, stored_code
-from icsim.coding.code_files import (
-    Document,
-    ReadAs,
-    bound_from,
-    bound_value,
-    entry,
-    listed,
-    matrix_value,
-)
+from icsim.coding.code_files import Document, bound_from, bound_value, entry, listed, matrix_value
 from icsim.coding.sizes import checked_sizes, split_units
 from icsim.coding.witnesses import Bound
 from icsim.coding.wording import aligned, linear_form, titled, transmissions
@@ -47,20 +38,14 @@ class RegionAnswer(Answer):
     """A capacity region. For each axis of a picture, `drawn` lists the messages that share its rate."""
 
     kind = "region"
-    reading_flags = IndexAnswer.reading_flags
     keys = (
         *("inequalities", "corners", "tight", "inner", "gap"),
         *("receivers", "messages", "witnesses", "codes", "critical", "undecided"),
     )
-    block, exact = 1, True
 
     def __init__(self, region: Region, drawn: Sequence[list[int]] = ()) -> None:
-        self.region, self.field, self.drawn = region, region.field, drawn
-
-    @classmethod
-    def read(cls, path: Path, how: ReadAs) -> Subject:
-        """Read an index coding problem."""
-        return IndexAnswer.read(path, how)
+        super().__init__(region, block=1, exact=True)
+        self.region, self.drawn = region, drawn
 
     @classmethod
     def find(cls, subject: Problem, search: Search, request: Request) -> Self:
@@ -89,10 +74,6 @@ class RegionAnswer(Answer):
             undecided = [_arc(value, subject) for value in listed(document.get("undecided", []), "undecided")]
         critical = Criticality(arcs, undecided) if "critical" in document else None
         return cls(Region(subject, document["field"], witnesses, points, critical))
-
-    def verify(self) -> None:
-        """Raise VerificationError unless every witness and code holds."""
-        self.region.verify()
 
     def figures(self) -> Document:
         """Return the inequalities, the corners and the gap."""

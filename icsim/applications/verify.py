@@ -133,7 +133,7 @@ def check_code(
     try:
         with about(path), limited_work(len(data), effort):
             answer = kind.from_document(document, subject)
-            answer.verify()
+            answer.result.verify()
             answer.check_claims(document)
     except VerificationError as error:
         # A file that lacks a flag is still checked, since `Code.save` cannot know how its problem was read.

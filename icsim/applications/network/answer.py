@@ -31,7 +31,7 @@ class NetworkAnswer(Answer):
     result: NetworkResult
 
     def __init__(self, result: NetworkResult) -> None:
-        super().__init__(result)
+        super().__init__(result, result.block, result.exact)
         self.is_solved = result.code is not None
         self._is_exhausted = isinstance(result.proof, proofs.Exhausted)
         self._is_confirmed = False  # whether the exhaustive search was repeated to its end
@@ -62,10 +62,9 @@ class NetworkAnswer(Answer):
         check_apart(document, "edges", ["proof"])
         if "demands" in document and "edges" not in document:
             raise InputError("it has `demands` and no `edges`, so its decoders cannot be checked; add the edges")
-        if "edges" in document:
-            return cls(NetworkResult(subject, field.name, block, _stored_code(document, subject)))
-        proof = proofs.proof_from(document["proof"], field.title, block) if "proof" in document else None
-        return cls(NetworkResult(subject, field.name, block, proof=proof))
+        code = _stored_code(document, subject) if "edges" in document else None
+        proof = proofs.proof_from(document["proof"], field.title, block) if "proof" in document and not code else None
+        return cls(NetworkResult(subject, field.name, block, code, proof))
 
     def repeat_search(self, effort: float) -> None:
         """Repeat an exhaustive search, which leaves no witness, and raise VerificationError if it finds a code."""

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from icsim.applications import packets as coding
+from icsim.applications import packets as packet_format
 from icsim.applications.broadcast.disk import FIELD
 from icsim.applications.packets import MAX_NAMES, Block, as_mapping, decode_packets, find_twins
 from icsim.bounds.mais import acyclic_clients
@@ -83,7 +83,8 @@ def encode_packets(
             batches.append(batch := _Batch(chosen, held.take(columns, 1), wanted.take(columns, 1)))
             plan, is_final = plan_quickly(batch.has, batch.wants, twist, search.clock.share(_QUICK_SHARE))
             batch.adopt(plan)
-            unsettled += [] if is_final else [batch]
+            if not is_final:
+                unsettled.append(batch)
         for done, batch in enumerate(unsettled):
             # This leaves as much time for encoding a shorter plan as the first one took.
             clock = search.clock.share(1 / (len(unsettled) - done)).before(batch.coding_seconds)
@@ -140,7 +141,7 @@ class _Batch:
     """As many wanted packets as one header can name, with the coded packets of their best plan so far."""
 
     def __init__(self, packets: Mapping[Any, Any], has: Array, wants: Array) -> None:
-        self._symbols, self.has, self.wants = coding.symbols_of(packets), has, wants
+        self._symbols, self.has, self.wants = packet_format.symbols_of(packets), has, wants
 
     def adopt(self, plan: Plan) -> None:
         """Verify a plan, and encode the packets with it."""
@@ -149,7 +150,7 @@ class _Batch:
         serving = (field.serves(encoder, self.has.take(k, 1), self.wants.take(k, 1)) for k, encoder, _ in plan)
         if not is_whole or not all(serving):
             raise VerificationError("a client cannot decode the code that was found; please report this")
-        self.coded = [packet for block in plan for packet in coding.encode_block(block, self._symbols)]
+        self.coded = [packet for block in plan for packet in packet_format.encode_block(block, self._symbols)]
         self.coding_seconds = time.monotonic() - start
 
 
@@ -181,7 +182,7 @@ def plan_by_search(has: Array, wants: Array, length: int, search: Search) -> Pla
     elif finishing_seconds(has.shape[1]) < seconds:
         problem = Problem(_packet_graph(has, wants))
     elif _suits_cover(has, search.clock.share(0.5)):
-        return _cover_plan(has, wants, search)
+        return _cover_plan(has, wants, replace(search, clock=search.clock.share(_TABUCOL_SHARE)))
     else:
         return []
     search = replace(search, clock=search.clock.before(finishing_seconds(problem.n)))
@@ -195,7 +196,7 @@ def _suits_cover(has: Array, clock: Clock) -> bool:
 
 def _cover_plan(has: Array, wants: Array, search: Search | None = None) -> Plan:
     """Cover the packets with cliques: greedily, and then by TabuCol if there is a search."""
-    graph, search = _packet_graph(has, wants), search and replace(search, clock=search.clock.share(_TABUCOL_SHARE))
+    graph = _packet_graph(has, wants)
     colours = greedy_colours(mutual := graph & graph.T)
     colours = tabu_colours(mutual, colours, search) if search else colours
     return [Block(np.arange(len(colours)), (colours == np.arange(colours.max() + 1)[:, None]).view(np.uint8))]
@@ -213,7 +214,7 @@ def _mds_block(has: Array, wants: Array, columns: Array, twist: int) -> Block:
     if length == 1:
         return Block(columns, np.ones((1, count), np.uint8))
     dense = min(count, ORDER - length)
-    return Block(columns, coding.cauchy_weights(count, dense + np.arange(length), dense, twist), (dense, twist))
+    return Block(columns, packet_format.cauchy_weights(count, dense + np.arange(length), dense, twist), (dense, twist))
 
 
 def _packet_graph(has: Array, wants: Array) -> Array:

@@ -12,7 +12,6 @@ import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial, reduce
-from io import FileIO
 from itertools import pairwise
 from operator import and_
 from pathlib import Path, PurePosixPath
@@ -157,7 +156,7 @@ class InputFile:
             if not stat.S_ISREG(self.status.st_mode):  # opening a pipe would wait for ever
                 kind = "a folder" if stat.S_ISDIR(self.status.st_mode) else "a pipe or a device"
                 raise InputError(f"{path}: this is {kind}; a regular file is needed")
-            FileIO(path).close()
+            path.open("rb").close()
         self.size = self.status.st_size
 
     @contextmanager
@@ -171,13 +170,10 @@ class InputFile:
 
     def read_into(self, offset: int, buffer: memoryview) -> None:
         """Fill a buffer with the bytes from an offset on."""
-        with self._reading(), FileIO(self.path) as file:
+        with self._reading(), self.path.open("rb") as file:
             file.seek(offset)
-            while len(buffer):
-                count = file.readinto(buffer)
-                if not count:
-                    raise self._changed()
-                buffer = buffer[count:]
+            if file.readinto(buffer) < len(buffer):
+                raise self._changed()
 
     def read(self, offset: int, count: int) -> bytes:
         """Read `count` bytes from an offset, or fewer if the file ends."""

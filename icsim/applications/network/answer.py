@@ -98,10 +98,9 @@ class NetworkAnswer(Answer):
         if result.status == "unknown":
             setting = setting_text(self.field, self.block)
             yield f"The search was {setting}; try another --block or --field, or more --effort."
-        if code is None:
-            return
-        yield " ".join(self.how_checked())
-        yield from TOO_LARGE if sum(map(len, code.coefficients)) > 2 * MAX_LINES else formulas(code)
+        if code:
+            yield " ".join(self.how_checked())
+            yield from TOO_LARGE if sum(map(len, code.coefficients)) > 2 * MAX_LINES else formulas(code)
 
     def verdict(self) -> Iterator[str]:
         """Yield the lines that say what was checked."""

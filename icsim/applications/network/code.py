@@ -174,7 +174,7 @@ def _amplification(code: NetworkCode, streams: list[Array]) -> float:
     """Return the largest product of a symbol's norm and its effect on a decoder, which no rescaling changes."""
     network, stream_of = code.network, np.arange(len(streams)).repeat(list(map(len, streams)))
     arriving = {node: np.isin(stream_of, network.inputs[node]) for node in network.order}
-    effects = np.zeros((len(code.decoders), code.block, len(stream_of)))
+    effects: Array = np.zeros((len(code.decoders), code.block, len(stream_of)))
     for effect, decoder, (node, _) in zip(effects, code.decoders, network.demands, strict=True):
         effect[:, arriving[node]] = floats(decoder)
     effects = effects.reshape(-1, len(stream_of))

@@ -6,7 +6,6 @@ The constructions are plain sums, Reed-Solomon codes, random coefficients and th
 
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator
-from itertools import accumulate
 
 import numpy as np
 
@@ -141,8 +140,10 @@ def reed_solomon_kernels(signals: Signals, field: Field) -> LocalKernels | None:
         if point >= field.order:
             local_kernels[signal] = np.eye(1, len(parts), len(parts) - 1 - (point - field.order), dtype=np.int64)
         else:
-            powers = accumulate([(point + 1) % field.order] * (len(parts) - 1), field.multiply, initial=1)
-            local_kernels[signal] = np.array([list(powers)])
+            powers = [1]
+            for _ in parts[1:]:
+                powers.append(int(field.multiply(powers[-1], (point + 1) % field.order)))
+            local_kernels[signal] = np.array([powers])
     return local_kernels
 
 

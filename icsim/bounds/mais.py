@@ -27,7 +27,7 @@ _MOST_WORK = 2**62  # that the kernel can count
 _EXACT_WORK = 5e6  # takes about as long as the annealing that it may avoid
 _EXACT_WORK_A_SECOND = 1e8
 _RESTART_WORK = 5_000  # restarts suit dense graphs, where sequences are short and annealing moves slowly
-_MOVES = 5e5
+_MOVES, _TABU_MOVES = 5e5, 3e3
 _TIME_SHARE = 0.25  # of a time limit, most of which is for the code
 _TEMPERATURES = np.geomspace(0.5, 0.12, 20)
 _HEAVY_WORK = 4e6  # in entries of the side information
@@ -172,11 +172,18 @@ class MaisTable:
 
 
 def anneal_order(problem: Problem, order: list[int], search: Search) -> list[int]:
-    """Return an acyclic sequence that is at least as long as `order`, by simulated annealing."""
-    from icsim.bounds.mais_kernel import lengthen
+    """Return an acyclic sequence that is at least as long as `order`, by simulated annealing.
+
+    A small undirected graph gets a tabu search instead, which finds as large a set in a fraction of the time.
+    """
+    from icsim.bounds.mais_kernel import independent_set, lengthen
 
     arcs = side_information_digraph(problem)
     reverse, rounds = transposed(arcs), max(1, int(search.effort))
+    if problem.m <= FEW and np.array_equal(arcs, reverse):
+        moves = search.work_for(_TABU_MOVES, problem.m) // rounds
+        found = (independent_set(arcs, moves, search.rng).tolist() for _ in range(rounds) if not search.clock.expired)
+        return max([order, *found], key=len)
     mutual = (words(arcs) & words(reverse)).view(np.int64)
     # A move costs as much as the sequence is long.
     moves = int(search.work_for(_MOVES, problem.m) * min(1, 400 / len(order)) / rounds) // len(_TEMPERATURES)

@@ -1,4 +1,4 @@
-"""Compiled loops for acyclic sequences: an exact search on bit masks of at most 63 messages, and annealing.
+"""Compiled loops for acyclic sequences: an exact search on bit masks of at most 63 messages, and local searches.
 
 The annealing follows Galinier, Lemamou and Bouzidi (2013).
 """
@@ -13,6 +13,8 @@ Array = np.ndarray
 _MIXER = np.uint64(0x9E3779B97F4A7C15)  # Fibonacci hashing
 _DEPTH = 65
 _LOOKUP_WORK = 8  # a look-up in the table, relative to a look at one receiver
+_LEAST_TENURE, _TENURES = 3, 8  # moves for which a dropped vertex stays out
+_RANDOM_MOVES = 0.01
 
 
 @lean_helper
@@ -101,6 +103,38 @@ def implied(subsets: Array, limits: Array, larger: Array, their_limits: Array) -
         answers[index] = other >= 0
         work += (len(larger) - other) // 2
     return answers, work
+
+
+@kernel
+def independent_set(arcs: Array, moves: int, rng: np.random.Generator) -> Array:
+    """Return a large independent set of an undirected graph, by tabu search.
+
+    A move adds a vertex with the fewest neighbours in the set, or now and then any vertex, and drops those neighbours.
+    """
+    n, size, members = len(arcs), 0, np.empty(len(arcs), np.int64)
+    neighbours, barred_until, best = np.zeros(n, np.int32), np.zeros(n, np.int32), members[:0]
+    for move in range(moves):
+        vertex, fewest = int(rng.random() * n), n
+        for place in range(vertex, vertex + n * (rng.random() > _RANDOM_MOVES)):
+            other = place - n * (place >= n)
+            if item(neighbours, other) < fewest and item(barred_until, other) <= move:
+                vertex, fewest = other, item(neighbours, other)
+        if barred_until[vertex] > move:
+            continue
+        for k in range(size - 1, -1, -1):
+            other = members[k]
+            if arcs[vertex, other]:
+                size -= 1
+                members[k], barred_until[other] = members[size], move + _LEAST_TENURE + int(rng.random() * _TENURES)
+                for each in range(n):
+                    neighbours[each] -= arcs[other, each]
+        members[size], barred_until[vertex] = vertex, moves
+        size += 1
+        for each in range(n):
+            neighbours[each] += arcs[vertex, each]
+        if size > len(best):
+            best = members[:size].copy()
+    return best
 
 
 @lean_helper

@@ -18,13 +18,12 @@ import numpy as np
 
 from icsim.bounds import Goal
 from icsim.bounds.mais import mais_bound
-from icsim.coding.witnesses import MAX_PART_MESSAGES, Bound, Inequality, Part, members
+from icsim.coding.witnesses import MAX_PART_MESSAGES, Bound, Inequality, Part, Step, members
 from icsim.graphs import classes, connected_labels, equal_rows, submatrix
 from icsim.problem import Problem
 from icsim.search import Search
 
 Array = np.ndarray
-Steps = Iterator[tuple[Inequality, Fraction]]
 
 _PIVOTS = 3  # a pivot splits its own module, which another one from outside it then finds
 _MAX_PRIMES = 8  # factors of the skeleton, all of whose groupings are tried
@@ -180,14 +179,14 @@ def _in_fibre(part: Part, fibre: Array) -> Part:
     return Part(tuple(vertices.tolist()), tuple(_substitute(part, [1 << place for place in places], 0)), automorphisms)
 
 
-def _substitute(part: Part, images: Sequence[int], given: int) -> Steps:
+def _substitute(part: Part, images: Sequence[int], given: int) -> Iterator[Step]:
     """Yield a part's steps with a set in place of each message, and conditioned on the set `given`."""
     for step, weight in part.steps:
         sets = (given | sum(images[k] for k in members(subset)) for subset in step.sets)
         yield Inequality(step.kind, tuple(sets)), weight
 
 
-def _chain(parts: Sequence[Part], images: Sequence[int], given: int, within: int) -> Steps:
+def _chain(parts: Sequence[Part], images: Sequence[int], given: int, within: int) -> Iterator[Step]:
     """Yield a whole bound as steps from `given` to all of `within`. Receiver k stands for the set `images[k]`."""
     own = [[images[receiver] for receiver in sorted(part.receivers)] for part in parts]
     known = given | within & ~sum(map(sum, own))

@@ -21,7 +21,6 @@ from icsim.coding.witnesses import (
     Demands,
     Inequality,
     Part,
-    SenderBound,
     SenderProof,
     Variables,
     left_side,
@@ -60,8 +59,8 @@ _RULES = {
 
 def index_converse(problem: Problem, bound: Bound, block: int, style: Style, preface: Sequence[str] = ()) -> str:
     """Return the proof of a code's bounds: for all codes, for linear codes if that is higher, and on the length."""
-    if isinstance(bound, SenderBound):
-        return sender_converse(problem, bound.proof, block, style)
+    if bound.senders:
+        return sender_converse(problem, bound.senders, block, style)
     problem, sizes = (bound.problem, bound.sizes) if isinstance(bound, SizedBound) else (problem, (1,) * problem.n)
     converse, math = Converse(problem, style, sizes), style.math
     subtotals = converse.prove(f"Every code has {math(f'H(Y) >= {bound.rate}')}.", bound)

@@ -25,7 +25,7 @@ from icsim.bounds.senders import sender_bound
 from icsim.bounds.tight_sets import tight_set_bound
 from icsim.coding.pieces import Piece
 from icsim.coding.sizes import weigh
-from icsim.coding.witnesses import Bound, Chain, Part, SenderBound
+from icsim.coding.witnesses import Bound, Chain, Part
 from icsim.problem import Problem, components, greedy_length, induced, message_graph, ones, restrict
 from icsim.search import Search
 
@@ -58,11 +58,11 @@ def tighten_bound(
     """
     goal = Goal(Fraction(problem.n if rate is None else rate), block)
     if problem.senders and goal.gap(bound) > 0:
-        proof = bound.proof if isinstance(bound, SenderBound) else sender_bound(problem, goal.rate, search)
-        bound = Bound(bound.parts, bound.searched)  # the bound for a single server still holds
-        if not proof or goal.gap(SenderBound(bound.parts, proof=proof)) > 0:
+        proof = bound.senders or sender_bound(problem, goal.rate, search)
+        bound = replace(bound, senders=None)  # the bound for a single server still holds
+        if not proof or goal.gap(Bound(bound.parts, senders=proof)) > 0:
             bound = tighten_bound(Problem(problem.has, problem.wants), bound, search, rate, block)
-        return SenderBound(bound.parts, bound.searched, proof=proof) if proof and proof.value > bound.rate else bound
+        return replace(bound, senders=proof) if proof and proof.value > bound.rate else bound
     if problem.senders or (rate is None and problem.n > TINY):
         return bound
     apart = replace(search, rng=search.rng.spawn(1)[0])  # leaves the random numbers of the code unchanged

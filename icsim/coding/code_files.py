@@ -5,7 +5,6 @@ docs/formats.md describes them. Only the current format is written, and every ea
 
 import difflib
 import json
-import math
 import re
 from collections.abc import Container, Iterable
 from dataclasses import replace
@@ -27,15 +26,14 @@ from icsim.coding.pieces import (
 )
 from icsim.coding.verification import verify
 from icsim.coding.witnesses import (
-    MAX_DENOMINATOR_BITS,
     MAX_PART_MESSAGES,
     SET_COUNTS,
     Bound,
     Chain,
     Inequality,
     Part,
-    SenderBound,
     SenderProof,
+    Step,
     Steps,
     common_denominator,
     members,
@@ -59,6 +57,7 @@ _MAX_DENSE = 100_000  # entries, above which a mostly zero matrix lists only the
 _MAX_WHOLE_AUTO = 200  # symbols, up to which a code whose block length icsim chose is stored as whole matrices
 _WEIGHT = re.compile(r"-?[0-9]{1,18}(/[1-9][0-9]{0,17})?")
 _MAX_SEARCHED = 10**18
+_SENDER_SET_COUNTS = {"submodular": 2, "determines": 2}
 
 Document = dict[str, Any]
 
@@ -301,7 +300,7 @@ def _piece(value: Any, problem: Problem, block: int) -> Piece:
     if not len(receivers) or len(receivers) * width > MAX_SIZE:
         raise InputError(f"a piece must serve from 1 to {MAX_SIZE:,} symbols in each copy")
     decoder = matrix_from(value["decoder"], "decoder") if "decoder" in value else None
-    scalar = piece_for(problem, receivers, matrix_from(value["encoder"], "encoder"), decoder)
+    scalar = piece_for(problem, receivers, matrix_at(value, "encoder"), decoder)
     starts = _indices(value.get("starts", [0] * len(scalar.messages)), "starts", block)
     if len(starts) != len(scalar.messages):
         raise VerificationError(f"a piece has {len(starts)} starts for the {len(scalar.messages)} messages it serves")
@@ -346,8 +345,8 @@ def bound_value(bound: Bound | None) -> Any:
     if bound is None:
         return None
     value = {"parts": list(map(_part_value, bound.parts)), "searched": bound.searched}
-    if isinstance(bound, SenderBound):
-        return value | {"senders": {"messages": bound.proof.size, "steps": _steps_value(bound.proof.steps)}}
+    if bound.senders:
+        value["senders"] = {"messages": bound.senders.size, "steps": _steps_value(bound.senders.steps)}
     return value
 
 
@@ -360,25 +359,14 @@ def bound_from(value: Any) -> Bound | None:
         parts = tuple(map(_part, listed(value["parts"], "parts")))
         common_denominator(parts)
         searched = number_below("searched", value.get("searched", 0), _MAX_SEARCHED)
-        if "senders" in value:
-            return SenderBound(parts, searched, proof=_senders(value["senders"]))
-        return Bound(parts, searched)
+        return Bound(parts, searched, _senders(value["senders"]) if "senders" in value else None)
 
 
 def _senders(value: Any) -> SenderProof:
     check_keys(value, ["messages", "steps"])
-    steps, denominator = [], 1
-    for step in listed(value["steps"], "steps"):
-        if len(listed(step, "a step")) != 3 or len(listed(step[1], "sets")) != 2 or not _WEIGHT.fullmatch(str(step[2])):
-            raise InputError(f"a step must be [kind, two sets, weight], not {brief(step)}")
-        if step[0] not in ("submodular", "determines"):
-            raise VerificationError(f"the bound's witness uses a step that does not hold: {brief(step)}")
-        sets = tuple(_mask(_members(given, "a set", 2 * MAX_SIZE)) for given in step[1])
-        steps.append((Inequality(step[0], sets), Fraction(str(step[2]))))
-        denominator = math.lcm(denominator, steps[-1][1].denominator)
-        if denominator.bit_length() > MAX_DENOMINATOR_BITS:
-            raise InputError("the weights have too large a common denominator; simplify them")
-    return SenderProof(number_below("messages", value["messages"], MAX_SIZE + 1), tuple(steps))
+    steps = tuple(_step(step, _SENDER_SET_COUNTS, 2 * MAX_SIZE) for step in listed(value["steps"], "steps"))
+    common_denominator([Part((), steps)])
+    return SenderProof(number_below("messages", value["messages"], MAX_SIZE + 1), steps)
 
 
 def _part_value(part: Part) -> Any:
@@ -413,24 +401,20 @@ def _part(value: Any) -> Part:
     return Part(tuple(dict.fromkeys(named)), steps, automorphisms, linear_steps)
 
 
-def _step(value: Any) -> tuple[Inequality, Fraction]:
+def _step(value: Any, set_counts: dict[str, int] = SET_COUNTS, limit: int = MAX_PART_MESSAGES) -> Step:
     if len(listed(value, "a step")) not in (3, 5) or not _WEIGHT.fullmatch(str(value[-1])):
         raise InputError(f"a step must be [kind, sets, weight] or [kind, subset, i, j, weight], not {brief(value)}")
     kind = str(value[0])
     if len(value) == 3:
-        sets = tuple(_mask(_members(given, "a set")) for given in listed(value[1], "a step's sets"))
+        sets = tuple(sum({1 << k for k in _members(each, "a set", limit)}) for each in listed(value[1], "sets"))
     else:  # format 1 has elemental inequalities only, with a bit mask for the common subset
         subset = number_below("a step's subset", value[1], 1 << MAX_PART_MESSAGES)
         with_i, with_j = (subset | 1 << k for k in _members(value[2:4], "a step"))
         sets = (with_i, with_j) if kind == "submodular" else (subset, with_i)
-    if len(sets) != SET_COUNTS.get(kind):
+    if len(sets) != set_counts.get(kind):
         raise VerificationError(f"the bound's witness uses a step that does not hold: {brief(value)}")
     return Inequality(kind, sets), Fraction(str(value[-1]))
 
 
 def _members(value: Any, name: str, limit: int = MAX_PART_MESSAGES) -> tuple[int, ...]:
     return tuple(number_below(f"a message of {name}", index, limit) for index in listed(value, name))
-
-
-def _mask(indices: Iterable[int]) -> int:
-    return sum({1 << index for index in indices})

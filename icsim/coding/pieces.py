@@ -270,8 +270,7 @@ def supports(piece: Piece) -> list[np.ndarray]:
     entries = as_sparse(piece.encoder)
     used = entries.values != 0
     rows, messages = entries.rows[used], piece.messages[entries.columns[used] // piece.width]
-    order = np.argsort(rows, kind="stable")
-    return np.split(messages[order], np.searchsorted(rows[order], np.arange(1, len(piece.encoder))))
+    return np.split(messages, np.searchsorted(rows, np.arange(1, len(piece.encoder))))
 
 
 def row_senders(senders: Senders, piece: Piece) -> list[int]:

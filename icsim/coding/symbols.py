@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from icsim.coding.pieces import Matrix, Piece, Sparse, as_sparse, entries_of, placed, total_length
+from icsim.coding.pieces import Matrix, Piece, Sparse, dense_block, entries_of, placed, total_length
 from icsim.errors import InputError, brief
 from icsim.fields import Field
 from icsim.fields.reals import has_large_integer
 from icsim.problem import Problem, as_array
 
 _FOR_BYTES = "for bytes, use icsim.encode_packets and icsim.decode_packets, or uint8 arrays over gf256"
-_ROWS_AT_ONCE = 256  # of a sparse matrix
 _LARGE_INTEGER = 2**32  # from here on, a weighted sum of integers may not fit into the 53 bits of a float
 
 
@@ -59,15 +58,10 @@ def decode_symbols(
 def decoding_rule(problem: Problem, field: Field, piece: Piece, receiver: int) -> tuple[np.ndarray, ...]:
     """Return a receiver's weights on a piece's transmissions and on its columns, and the columns that it recovers."""
     rows = int((piece.receivers == receiver).argmax()) * piece.width + np.arange(piece.width)
-    if isinstance(piece.encoder, Sparse):
-        weights, sent = as_sparse(piece.decoder).band(rows)
-        on_broadcast = np.zeros((len(rows), len(piece.encoder)), weights.dtype)
-        on_broadcast[:, sent] = weights
-        encoder = piece.encoder.band(sent, also=np.arange(piece.encoder.shape[1]))[0]
-    else:
-        on_broadcast = weights = np.asarray(piece.decoder)[rows]
-        encoder = piece.encoder
-    on_broadcast, heard = field.elements(on_broadcast), field.product(field.elements(weights), field.elements(encoder))
+    on_broadcast = field.elements(dense_block(piece.decoder, rows, np.arange(len(piece.encoder))))
+    sent = np.flatnonzero((on_broadcast != 0).any(axis=0))
+    encoder = dense_block(piece.encoder, sent, np.arange(piece.encoder.shape[1]))
+    heard = field.product(on_broadcast[:, sent], field.elements(encoder))
     held = problem.has[receiver, piece.messages].repeat(piece.width)
     return on_broadcast, np.where(held, field.negative(heard), 0), piece.wants(problem)[rows]
 
@@ -116,8 +110,7 @@ def applied(field: Field, matrix: Matrix, symbols: np.ndarray, name: str) -> np.
     try:
         flat = _field_symbols(field, matrix, flat)
         if isinstance(matrix, Sparse):
-            slices = np.array_split(np.arange(len(matrix)), -(-len(matrix) // _ROWS_AT_ONCE))
-            bands = (matrix.band(rows) for rows in slices)
+            bands = map(matrix.band, matrix.bands())
             result = np.concatenate([field.apply(band, flat[columns]) for band, columns in bands])
         else:
             result = field.apply(matrix, flat)

@@ -8,7 +8,7 @@ In this module, a row of `has` and an entry of `wants` stand for one wanted symb
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import filterfalse, repeat
+from itertools import filterfalse
 from typing import Any
 
 import numpy as np
@@ -18,8 +18,8 @@ from icsim.errors import VerificationError
 from icsim.fields import Field, work
 from icsim.fields.field import Fit
 from icsim.fields.reals import MAX_RESIDUAL, nearest_weights
-from icsim.graphs import classes, connected_labels, equal_rows, submatrix
-from icsim.problem import Problem, components, greedy_acyclic, induced, ones, wanting
+from icsim.graphs import classes, connected_labels, equal_rows, greedy_sequence, submatrix
+from icsim.problem import Problem, components, greedy_acyclic, ones, side_information_digraph
 
 Array = np.ndarray
 MAX_ENTRY = 1e3
@@ -125,11 +125,6 @@ def with_decoder(problem: Problem, piece: Piece, field: Field) -> Piece:
     return replace(piece, decoder=find_decoder(field, piece.encoder, piece.has(problem), piece.wants(problem)))
 
 
-def misfit(problem: Problem, fitting: np.ndarray) -> np.ndarray:
-    """Return the distance of each fixed entry of a completion from its 0 or 1."""
-    return np.where(problem.has, 0.0, fitting - ones(problem))
-
-
 def balance(problem: Problem, fitting: np.ndarray) -> np.ndarray:
     """Find scales s for which completion[i, j] * s[j] / s[wants[i]] has similar row and column norms."""
     squares, weights = fitting**2, np.ones(problem.n)
@@ -167,7 +162,8 @@ def numerical_faults(problem: Problem, encoder: np.ndarray, decoder: np.ndarray)
 
 
 def _misfits(problem: Problem, fitting: np.ndarray, allowed: float) -> np.ndarray:
-    return ~(np.abs(misfit(problem, fitting)).max(axis=1) <= allowed)  # so that a NaN is a fault
+    """Mark the rows in which a fixed entry is too far from its 0 or 1, or is NaN."""
+    return ~((np.abs(fitting - ones(problem)) <= allowed) | problem.has).all(axis=1)
 
 
 def _check_entries(fitting: np.ndarray) -> None:
@@ -198,18 +194,16 @@ def _check_components(problem: Problem, fitting: np.ndarray, length: int) -> Non
     first = np.unique(own, return_index=True)[1][own]
     rank_one = fitting[np.arange(problem.m), problem.wants[first], None] * fitting[first]
     errors = np.where(used.has | ones(used), fitting - rank_one, 1.0) * (own[:, None] == label)
-    is_simple = np.bincount(own, (errors**2).sum(axis=1)) <= _SURELY_NONZERO**2
-    needed = is_simple.sum() + sum(_least_length(used, fitting, groups[k]) for k in np.flatnonzero(~is_simple))
-    if length < needed:
-        raise VerificationError(f"its components need {needed} transmissions, so it works only by rounding error")
-
-
-def _least_length(used: Problem, fitting: np.ndarray, messages: np.ndarray) -> int:
-    """Return the length that one component needs, by the rank of its block and by an acyclic set."""
-    receivers = wanting(used, messages)
-    rank = np.count_nonzero(np.linalg.svdvals(submatrix(fitting, receivers, messages)) > _SURELY_NONZERO)
-    is_clique = np.count_nonzero(submatrix(used.has, receivers, messages)) == len(receivers) * (len(messages) - 1)
-    return max(int(rank), 1 if is_clique else len(greedy_acyclic(induced(used, messages)[0])))
+    is_other = np.bincount(own, (errors**2).sum(axis=1)) > _SURELY_NONZERO**2
+    # Each other block needs its rank, and the size of an acyclic set. One greedy sequence has such a set for each.
+    rows = np.flatnonzero(is_other[own])
+    arcs = submatrix(side_information_digraph(used), rows, rows) & (own[rows, None] == own[rows])
+    needs = np.bincount(own[rows[greedy_sequence(arcs)]], minlength=len(groups)).clip(min=1)
+    for k in np.flatnonzero(is_other):
+        values = np.linalg.svdvals(submatrix(fitting, np.flatnonzero(own == k), groups[k]))
+        needs[k] = max(needs[k], np.count_nonzero(values > _SURELY_NONZERO))
+    if length < needs.sum():
+        raise VerificationError(f"its components need {needs.sum()} transmissions, so it works only by rounding error")
 
 
 def _check_acyclic_columns(problem: Problem, encoder: np.ndarray) -> None:
@@ -259,11 +253,10 @@ def verify(problem: Problem, pieces: Sequence[Piece], field: Field, block: int |
 
     `block` is the number of symbols in every message, or in each.
     """
-    sizes = np.broadcast_to(block, problem.n)
     check_shapes(problem, pieces, block)
     if problem.senders:
         sent_by(problem.senders, pieces)
-    failing = _unserved(problem, pieces, sizes)
+    failing = _unserved(problem, pieces, np.full(problem.n, block))
     for piece in filterfalse(_is_uncoded, pieces):
         faults = _faults(problem, piece, field).reshape(-1, piece.width).any(axis=1)
         failing[piece.receivers[faults]] = True
@@ -289,7 +282,7 @@ def _is_uncoded(piece: Piece) -> bool:
 
 def check_shapes(problem: Problem, pieces: Sequence[Piece], block: int | Array) -> None:
     """Raise VerificationError unless each piece's matrices fit its receivers and messages."""
-    sizes = np.broadcast_to(block, problem.n)
+    sizes = np.full(problem.n, block)
     for piece in pieces:
         wanted, symbols = len(piece.receivers) * piece.width, len(piece.messages) * piece.width
         if piece.encoder.shape[1:] != (symbols,):
@@ -304,16 +297,15 @@ def check_shapes(problem: Problem, pieces: Sequence[Piece], block: int | Array) 
 
 def _unserved(problem: Problem, pieces: Sequence[Piece], sizes: Array) -> Array:
     """Mark the receivers whose pieces do not cover the wanted message without gaps or overlaps."""
-    spans: list[tuple[int, int, int]] = []
+    # They cover it if its size and their starts are, in some order, zero and their ends.
+    spans = [(np.arange(problem.m), sizes[problem.wants], np.zeros(problem.m, np.int64))]
     for piece in pieces:
-        places = np.searchsorted(piece.messages, problem.wants[piece.receivers])
-        starts = np.broadcast_to(piece.starts, piece.messages.shape)[places]
-        spans += zip(starts.tolist(), piece.receivers.tolist(), repeat(piece.width * piece.copies))
-    reached, broken = [0] * problem.m, [False] * problem.m
-    for start, receiver, count in sorted(spans):
-        broken[receiver] |= start != reached[receiver]
-        reached[receiver] += count
-    return np.array(broken) | (sizes[problem.wants] != reached)
+        places = piece.messages.searchsorted(problem.wants[piece.receivers])
+        first = np.full(len(piece.messages), piece.starts)[places]
+        spans.append((piece.receivers, first, first + piece.width * piece.copies))
+    receivers, starts, ends = np.concatenate(spans, axis=1)
+    by_start, by_end = np.lexsort((starts, receivers)), np.lexsort((ends, receivers))
+    return np.bincount(receivers[by_start], starts[by_start] != ends[by_end]) > 0
 
 
 def _faults(problem: Problem, piece: Piece, field: Field) -> Array:
@@ -349,7 +341,7 @@ def _exact_faults(field: Field, exact: Array, decoder: Array, has: Array, wants:
         targets = wants[rows, None] == np.arange(exact.shape[1])
         fits[rows] = field.fit(decoder[rows], exact, targets.astype(np.int8), ignored=has[rows])
     # A rounded decoder shows nothing, so decide whether an exact one exists.
-    doubtful, faults = fits == Fit.ROUNDED, fits == Fit.WRONG
+    doubtful, faults = fits == int(Fit.ROUNDED), fits == int(Fit.WRONG)
     if doubtful.any():
         faults[doubtful] = ~can_decode(field, exact, has[doubtful], wants[doubtful])
     return faults

@@ -11,7 +11,7 @@ any sizes, with a right-hand side that is linear in those sizes. docs/bounds.md 
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, reduce
 from operator import or_
@@ -60,7 +60,8 @@ class Inequality(NamedTuple):
         return not left_side([(self, 1)])
 
 
-Steps = tuple[tuple[Inequality, Fraction], ...]
+Step = tuple[Inequality, Fraction]
+Steps = tuple[Step, ...]
 
 
 def left_side(weighted: Iterable[tuple[Inequality, Any]]) -> dict[int, Any]:
@@ -252,6 +253,7 @@ class Bound:
 
     parts: tuple[Part, ...]
     searched: int = 0  # no shorter code exists for this field and block length; the parts do not show it
+    senders: "SenderProof | None" = None  # stronger than the parts, which hold for a single server too
 
     @staticmethod
     def of_acyclic(order: Iterable[int]) -> "Bound":
@@ -261,17 +263,22 @@ class Bound:
     @property
     def rate(self) -> Fraction:
         """Return the bound on the transmissions per message, for any code, linear or not."""
-        return sum((part.value for part in self.parts), Fraction(0))
+        return max(self._with_senders, sum(part.value for part in self.parts))
 
     @property
     def linear_rate(self) -> Fraction:
         """Return the bound on the rate of linear codes, over any field and at any block length."""
-        return sum((part.linear_value for part in self.parts), Fraction(0))
+        return max(self._with_senders, sum(part.linear_value for part in self.parts))
+
+    @property
+    def _with_senders(self) -> Fraction:
+        return self.senders.value if self.senders else Fraction(0)
 
     def proven_length(self, block: int) -> int:
         """Return the bound on a linear code's length. Each part bounds a rank, and so is rounded up."""
         proved = [part for part in self.parts if not part.is_single or part.sizes]  # the others are worth one
-        return block * (len(self.parts) - len(proved)) + sum(math.ceil(part.linear_value * block) for part in proved)
+        total = block * (len(self.parts) - len(proved)) + sum(math.ceil(part.linear_value * block) for part in proved)
+        return max(total, math.ceil(self.senders.value * block)) if self.senders else total
 
     def length(self, block: int) -> int:
         """Return the bound on the length, including the result of an exhaustive search."""
@@ -289,6 +296,8 @@ class Bound:
     @property
     def general_kind(self) -> str:
         """Return the name of the argument that gives `rate`."""
+        if self.senders:
+            return "several senders"
         if any(inequality.kind == "zhang_yeung" for part in self.parts for inequality, _ in part.steps):
             return "Zhang-Yeung"
         if any(part.steps for part in self.parts):
@@ -314,7 +323,9 @@ class Bound:
         return replace(self, parts=tuple(parts))
 
     def verify(self, problem: Problem, length: int | None = None, block: int = 1) -> None:
-        """Raise VerificationError unless the parts prove their values, and a code's `length` respects the bound."""
+        """Raise VerificationError unless the proofs hold, and a code's `length` respects the bound."""
+        if self.senders:
+            self.senders.verify(problem)
         excluded = np.zeros(problem.n, bool)
         for part in self.parts:
             if not part.receivers or not all(0 <= receiver < problem.m for receiver in part.receivers):
@@ -408,34 +419,3 @@ class SenderProof:
         for subset, coefficient in left_side(self.steps).items():
             if subset >> self.size and coefficient > (subset in variables.broadcasts):
                 raise VerificationError("the steps of the bound's witness do not add up to the broadcasts' entropies")
-
-
-@dataclass(frozen=True)
-class SenderBound(Bound):
-    """The bound for a single server, together with a stronger `proof` that takes the senders into account."""
-
-    proof: SenderProof = field(kw_only=True)
-
-    @property
-    def rate(self) -> Fraction:
-        """Return the larger of the two bounds on the rate."""
-        return max(super().rate, self.proof.value)
-
-    @property
-    def linear_rate(self) -> Fraction:
-        """Return the larger of the two bounds on the rate of a linear code."""
-        return max(super().linear_rate, self.proof.value)
-
-    def proven_length(self, block: int) -> int:
-        """Return the larger of the two bounds on the length."""
-        return max(super().proven_length(block), math.ceil(self.proof.value * block))
-
-    @property
-    def general_kind(self) -> str:
-        """Return the name of the argument that gives `rate`."""
-        return "several senders"
-
-    def verify(self, problem: Problem, length: int | None = None, block: int = 1) -> None:
-        """Raise VerificationError unless both proofs hold, and a code's `length` respects them."""
-        self.proof.verify(problem)
-        super().verify(problem, length, block)

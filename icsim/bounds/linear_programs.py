@@ -3,10 +3,11 @@
 import warnings
 
 import numpy as np
-from highspy import Highs, HighsModelStatus
+from highspy import Highs, HighsModelStatus, HighsVarType
 
 Array = np.ndarray
 Status = HighsModelStatus
+INTEGER = HighsVarType.kInteger
 
 _LIMITS = (Status.kTimeLimit, Status.kIterationLimit, Status.kSolutionLimit)
 

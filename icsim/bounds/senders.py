@@ -9,9 +9,8 @@ from fractions import Fraction
 from itertools import combinations
 
 import numpy as np
-from highspy import HighsVarType
 
-from icsim.bounds.linear_programs import Status, add_rows, add_variables, new_program, solve_program
+from icsim.bounds.linear_programs import INTEGER, Status, add_rows, add_variables, new_program, solve_program
 from icsim.coding.witnesses import Inequality, SenderProof, Variables, members
 from icsim.errors import VerificationError
 from icsim.graphs import equal_rows, masks
@@ -60,7 +59,7 @@ def least_loads(holds: Array, needs: Array, clock: Clock, whole: bool) -> tuple[
             rows, senders = np.nonzero(np.array(violated) @ holds.T)
             add_rows(program, np.sum(violated, axis=1, dtype=float), rows, senders, np.ones(len(senders)))
         elif whole and np.abs(loads - loads.round()).max() > _FEASIBLE:
-            program.changeColsIntegrality(count, np.arange(count), np.full(count, HighsVarType.kInteger))
+            program.changeColsIntegrality(count, np.arange(count), np.full(count, INTEGER))
         elif not clock.expired:
             return loads, cuts, weights
         program.setOptionValue("time_limit", program.getRunTime() + clock.seconds_left)

@@ -263,16 +263,16 @@ class Bound:
     @property
     def rate(self) -> Fraction:
         """Return the bound on the transmissions per message, for any code, linear or not."""
-        return max(self._with_senders, sum(part.value for part in self.parts))
+        return self._total(part.value for part in self.parts)
 
     @property
     def linear_rate(self) -> Fraction:
         """Return the bound on the rate of linear codes, over any field and at any block length."""
-        return max(self._with_senders, sum(part.linear_value for part in self.parts))
+        return self._total(part.linear_value for part in self.parts)
 
-    @property
-    def _with_senders(self) -> Fraction:
-        return self.senders.value if self.senders else Fraction(0)
+    def _total(self, values: Iterable[Fraction]) -> Fraction:
+        total = sum(values, Fraction(0))
+        return max(total, self.senders.value) if self.senders else total
 
     def proven_length(self, block: int) -> int:
         """Return the bound on a linear code's length. Each part bounds a rank, and so is rounded up."""

@@ -334,3 +334,18 @@ def test_proofs_of_every_kind_come_back_from_a_file():
     for value in [["kind"], {}, {"kind": "cut"}]:
         with pytest.raises(InputError, match="is missing"):
             proof_from(value, "GF(2)", 1)
+
+
+@pytest.mark.parametrize(
+    ("listed", "error", "message"),
+    [
+        ([["decode", [[], [0]], "1"]], VerificationError, "does not hold"),
+        ([["determines", [[0]], "1"]], VerificationError, "does not hold"),
+        ([["determines", [[0], [20_000]], "1"]], InputError, "must be below"),
+        ([["determines", [[0], [1]], "1/0"]], InputError, "a step must be"),
+        ([["determines", [[], []], f"1/{10**17 + k}"] for k in range(200)], VerificationError, "common denominator"),
+    ],
+)
+def test_the_reader_refuses_malformed_steps_about_senders(listed, error, message):
+    with pytest.raises(error, match=message):
+        bound_from({"parts": [], "senders": {"messages": 1, "steps": listed}})

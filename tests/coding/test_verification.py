@@ -328,3 +328,15 @@ def test_a_sparse_code_with_rounded_weights_is_decided_exactly():
 )
 def test_a_message_sent_alone_is_checked_too(sent, weight, is_code):
     assert passes(Code(Problem(np.zeros((1, 1), bool)), [[sent]], [[weight]])) == is_code
+
+
+def test_a_receiver_is_served_exactly_if_each_symbol_is_sent_once():
+    rng, verdicts = np.random.default_rng(0), set()
+    alone = Piece(np.arange(1), np.arange(1), np.ones((1, 1)), np.ones((1, 1)))
+    for _ in range(300):
+        spans = [sorted(rng.choice(4, 2, replace=False).tolist()) for _ in range(rng.integers(4))]
+        pieces = [replace(alone, starts=start, copies=end - start) for start, end in spans]
+        truth = sorted(symbol for span in spans for symbol in range(*span)) == [0, 1, 2]
+        verdicts.add(truth)
+        assert passes(Code.from_pieces(Problem([[0]]), pieces, block=3)) == truth
+    assert verdicts == {True, False}

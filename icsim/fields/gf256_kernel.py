@@ -13,7 +13,7 @@ from numba import types
 from numba.extending import models, register_model
 
 from icsim.jit.decorators import kernel, lean_helper
-from icsim.jit.simd import call_llvm, intrinsic
+from icsim.jit.simd import call_llvm, intrinsic, target_features
 
 Array = np.ndarray
 STEP = 128  # bytes summed in registers at once
@@ -49,18 +49,10 @@ def _pointer(context: Any, builder: Any, array_type: Any, array: Any, offset: An
     return builder.bitcast(first, ir.VectorType(_BYTE, lanes).as_pointer())
 
 
-def _features(context: Any) -> list[str]:
-    """Return the processor features that numba compiles for, or none if its undocumented call has changed."""
-    try:
-        return context.codegen().magic_tuple()[2].split(",")
-    except (AttributeError, LookupError, TypeError):
-        return []
-
-
 def _products(context: Any, builder: Any, table: Any, nibbles: Any) -> Any:
     """Look up each nibble in a table of products, with the processor's byte shuffle or else bit by bit."""
     for feature, (name, lanes) in _SHUFFLES.items():
-        if feature in _features(context):
+        if feature in target_features(context):
             return _shuffled(builder, table, nibbles, name, lanes)
     total = _all(0)
     for bit in (1, 2, 4, 8):

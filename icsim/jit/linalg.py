@@ -11,15 +11,18 @@ from icsim.jit.simd import (
     Vector,
     add,
     fma,
+    has_room_for_eight,
     item,
     lanes_of,
     load,
+    multiply_tile,
     put,
     splat,
     store,
     subtract,
     times,
     totals,
+    transpose_tile,
     with_lane,
     zeros,
 )
@@ -57,16 +60,15 @@ def padded_copy(matrix: np.ndarray) -> np.ndarray:
     return copy
 
 
-def workspace(rows: int, rank: int, dtype: DTypeLike, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Allocate `count` padded rows x rank matrices, and three padded rank x rank matrices."""
-    width = 8 if rank <= 8 else _round_up(rank, PANEL)
-    return aligned((count, _round_up(rows, 4), width), dtype), aligned((3, width, width), dtype)
+def tall_shape(rows: int, rank: int) -> tuple[int, int]:
+    """Return the padded shape of a factor."""
+    return _round_up(rows, 8), 8 if rank <= 8 else _round_up(rank, PANEL)
 
 
 def dense_workspace(n: int, rank: int, dtype: DTypeLike) -> tuple[np.ndarray, np.ndarray]:
     """Allocate a padded rank x n matrix and a padded n x n matrix."""
     width = _round_up(n, PANEL)
-    return aligned((rank, width), dtype), aligned((width, width), dtype)
+    return aligned((_round_up(rank, 8), width), dtype), aligned((width, width), dtype)
 
 
 class Entries(NamedTuple):
@@ -76,11 +78,10 @@ class Entries(NamedTuple):
     rows: np.ndarray
     columns: np.ndarray
 
-    def values(self, dtype: DTypeLike) -> np.ndarray:
-        """Allocate zeroed slots for these entries, followed by padding and the constants one and zero."""
-        slots = aligned((len(self.rows) + 2,), dtype)
-        slots[-2] = 1
-        return slots
+    @property
+    def slots(self) -> int:
+        """Return the length of the array of values. It is padded, and ends with the constants one and zero."""
+        return _round_up(len(self.rows) + 2, PANEL)
 
 
 def entries(mask: np.ndarray) -> Entries:
@@ -104,7 +105,7 @@ def sparse(n: int, at: Entries, *, upper: bool = True, lower: bool = False, unit
 
     Rows are padded to an even number of entries.
     """
-    one, zero = len(at.rows), len(at.rows) + 1
+    one, zero = at.slots - 2, at.slots - 1
     given = np.stack([at.rows[: at.size], at.columns[: at.size], np.arange(at.size)])
     parts = [given] if upper else []
     if lower:
@@ -204,22 +205,15 @@ def spread(matrix: Sparse, values: Array, dense: Array, rank: int, out: Array) -
 @lean_helper
 def _panel(zero: Vector, s: int, left: Array, down: int, across: int, right: Array, size: Size, out: Array) -> None:
     """Compute one register's columns of a product, from column s. `left[i, k]` is at `i * down + k * across`."""
-    (height, depth), width, out_width = size, right.shape[1], out.shape[1]
-    for group in range((height + 3) // 4):
-        a = b = c = d = zero
-        at = 4 * group * down
-        for k in range(depth):
-            row = load(zero, right, k * width + s)
-            a = fma(splat(zero, left, at), row, a)
-            b = fma(splat(zero, left, at + down), row, b)
-            c = fma(splat(zero, left, at + 2 * down), row, c)
-            d = fma(splat(zero, left, at + 3 * down), row, d)
-            at += across
-        first = 4 * group * out_width + s
-        store(a, out, first)
-        store(b, out, first + out_width)
-        store(c, out, first + 2 * out_width)
-        store(d, out, first + 3 * out_width)
+    (height, depth), width, row = size, out.shape[1], 0
+    while row < height:
+        tiles = (left, row * down, down, across), (right, s, right.shape[1]), (out, row * width + s, width)
+        if has_room_for_eight(zero) and row + 4 < height:  # it takes eight sums to keep the multipliers busy
+            multiply_tile(zero, 8, depth, tiles[0], tiles[1], tiles[2])
+            row += 8
+        else:
+            multiply_tile(zero, 4, depth, tiles[0], tiles[1], tiles[2])
+            row += 4
 
 
 @lean_helper
@@ -239,33 +233,33 @@ def _any_panel(lanes: int, s: int, left: Array, down: int, across: int, right: A
 
 
 @lean_helper
-def multiply(left: Array, square: Array, rank: int, triangular: bool, out: Array) -> None:
+def multiply(left: Array, square: Array, n: int, rank: int, triangular: bool, out: Array) -> None:
     """Set `out = left @ square`, skipping the zeros of an upper `triangular` square."""
     s = 0
     while s < rank:
         lanes = _panel_width(rank - s)
         depth = min(rank, s + lanes) if triangular else rank
-        _any_panel(lanes, s, left, left.shape[1], 1, square, (len(left), depth), out)
+        _any_panel(lanes, s, left, left.shape[1], 1, square, (n, depth), out)
         s += lanes
 
 
 @lean_helper
-def gram(left: Array, right: Array, rank: int, upper: bool, out: Array) -> None:
+def gram(left: Array, right: Array, n: int, rank: int, upper: bool, out: Array) -> None:
     """Set `out = left.T @ right`, or only the panels that hold its `upper` triangle."""
     s = 0
     while s < rank:
         lanes = _panel_width(rank - s)
         height = min(rank, s + lanes) if upper else rank
-        _any_panel(lanes, s, left, 1, left.shape[1], right, (height, len(left)), out)
+        _any_panel(lanes, s, left, 1, left.shape[1], right, (height, n), out)
         s += lanes
 
 
 @lean_helper
-def expand(tall: Array, wide: Array, n: int, upper: bool, out: Array) -> None:
+def expand(tall: Array, wide: Array, n: int, rank: int, upper: bool, out: Array) -> None:
     """Set the n x n matrix `out = tall @ wide`, or only the panels that hold its `upper` triangle."""
     for s in range(0, n, PANEL):
         height = min(n, s + PANEL) if upper else n
-        _any_panel(8 if n - s <= 8 else PANEL, s, tall, tall.shape[1], 1, wide, (height, len(wide)), out)
+        _any_panel(8 if n - s <= 8 else PANEL, s, tall, tall.shape[1], 1, wide, (height, rank), out)
 
 
 @lean_helper
@@ -286,9 +280,10 @@ def product(left: Array, down: int, across: int, right: Array, size: Size, upper
 @lean_helper
 def transpose(tall: Array, height: int, width: int, wide: Array) -> None:
     """Write the transpose of a corner of `tall` to `wide`."""
-    for k in range(width):
-        for row in range(height):
-            put(wide, k * wide.shape[1] + row, item(tall, row * tall.shape[1] + k))
+    down, across = tall.shape[1], wide.shape[1]
+    for row in range(0, height, 8):
+        for k in range(0, width, 8):
+            transpose_tile((tall, row * down + k, down), (wide, k * across + row, across))
 
 
 @lean_helper
@@ -320,13 +315,13 @@ def _inverse_root(zero: Vector, matrix: Array, rank: int, scratch: Array, out: A
 
 
 @lean_helper
-def cholesky_qr(image: Array, basis: Array, rank: int, squares: Array, out: Array) -> bool:
+def cholesky_qr(image: Array, basis: Array, n: int, rank: int, squares: Array, out: Array) -> bool:
     """Set `out = image @ inverse(U)`, where `U'U = basis.T @ image`. Return False if that is not definite.
 
     With basis = image this is a Cholesky QR. With image = M @ basis, out @ out.T is the Nystrom
     approximation of M. `out` may be `basis` but not `image`, and is untouched on failure.
     """
-    gram(basis, image, rank, True, squares[0])
+    gram(basis, image, n, rank, True, squares[0])
     if image.shape[1] == 8:
         definite = _inverse_root(zeros(image, 8), squares[0], rank, squares[1], squares[2])
     elif image.shape[1] % 32 == 0:
@@ -334,7 +329,7 @@ def cholesky_qr(image: Array, basis: Array, rank: int, squares: Array, out: Arra
     else:
         definite = _inverse_root(zeros(image, 16), squares[0], rank, squares[1], squares[2])
     if definite:
-        multiply(image, squares[2], rank, True, out)
+        multiply(image, squares[2], n, rank, True, out)
     return definite
 
 

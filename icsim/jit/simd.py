@@ -7,11 +7,12 @@ every sum is fixed, so a run repeats bit for bit.
 """
 
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic as _intrinsic
 from numba.extending import models, register_model
 
@@ -54,6 +55,20 @@ def call_llvm(builder: Any, name: str, result: Any, operands: Any) -> Any:
     return builder.call(builder.module.declare_intrinsic(name, fnty=shape), operands)
 
 
+def target_features(context: Any) -> list[str]:
+    """Return the processor features that numba compiles for, or none if its undocumented call has changed."""
+    try:
+        return context.codegen().magic_tuple()[2].split(",")
+    except (AttributeError, LookupError, TypeError):
+        return []
+
+
+def _fused(builder: Any, *parts: Any) -> Any:
+    shape = parts[0].type
+    bits = 32 if shape.element == ir.FloatType() else 64
+    return call_llvm(builder, f"llvm.fmuladd.v{shape.count}f{bits}", shape, parts)
+
+
 def _address(context: Any, builder: Any, array_type: Any, array: Any, offset: Any) -> Any:
     return builder.gep(context.make_array(array_type)(context, builder, array).data, [offset])
 
@@ -61,6 +76,15 @@ def _address(context: Any, builder: Any, array_type: Any, array: Any, offset: An
 def _part_addresses(builder: Any, start: Any, vector: Any) -> list[Any]:
     shapes = enumerate(vector.type.elements)
     return [builder.bitcast(builder.gep(start, [_INDEX(k * _PART)]), shape.as_pointer()) for k, shape in shapes]
+
+
+def _load(builder: Any, like: Any, start: Any) -> Any:
+    return _joined(builder, [builder.load(place, align=4) for place in _part_addresses(builder, start, like)])
+
+
+def _store(builder: Any, vector: Any, start: Any) -> None:
+    for part, place in zip(_parts(builder, vector), _part_addresses(builder, start, vector), strict=True):
+        builder.store(part, place, align=4)
 
 
 def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
@@ -133,8 +157,7 @@ def load(_: Any, like: Any, array: Any, offset: Any) -> Any:
     """Read consecutive elements into a register of the same shape as `like`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        places = _part_addresses(builder, _address(context, builder, array, *args[1:]), args[0])
-        return _joined(builder, [builder.load(place, align=4) for place in places])
+        return _load(builder, args[0], _address(context, builder, array, *args[1:]))
 
     return like(like, array, types.intp), emit
 
@@ -144,9 +167,7 @@ def store(_: Any, vector: Any, array: Any, offset: Any) -> Any:
     """Write a register to consecutive elements."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        places = _part_addresses(builder, _address(context, builder, array, *args[1:]), args[0])
-        for part, place in zip(_parts(builder, args[0]), places, strict=True):
-            builder.store(part, place, align=4)
+        _store(builder, args[0], _address(context, builder, array, *args[1:]))
 
     return types.void(vector, array, types.intp), emit
 
@@ -194,12 +215,7 @@ def widened(_: Any, vector: Any) -> Any:
 @intrinsic
 def fma(_: Any, first: Any, second: Any, addend: Any) -> Any:
     """Compute `first * second + addend` in each lane."""
-
-    def fused(builder: Any, *parts: Any) -> Any:
-        shape = parts[0].type
-        return call_llvm(builder, f"llvm.fmuladd.v{shape.count}f{first.dtype.bitwidth}", shape, parts)
-
-    return first(first, second, addend), _lane_by_lane(fused)
+    return first(first, second, addend), _lane_by_lane(_fused)
 
 
 @intrinsic
@@ -323,6 +339,66 @@ def equal_lanes(_: Any, first: Any, second: Any) -> Any:
         return builder.zext(bits, ir.IntType(64))
 
     return types.int64(first, second), emit
+
+
+# Tiles of a matrix. Each is a tuple of an array, an offset, the step between rows and perhaps that between columns.
+
+
+@intrinsic
+def has_room_for_eight(_: Any, like: Any) -> Any:
+    """Check whether eight such registers take at most half of the processor's own, as a compile-time constant."""
+
+    def emit(context: Any, *_: Any) -> Any:
+        bits = 32 * 512 if "+avx512f" in target_features(context) else 16 * 256
+        return context.get_constant(types.boolean, 16 * like.lanes * like.dtype.bitwidth <= bits)
+
+    return types.boolean(like), emit
+
+
+def _tile(context: Any, builder: Any, kind: Any, tile: Any) -> Callable[..., Any]:
+    """Return a function that gives the address at some indices of a tile."""
+    array, first, *steps = cgutils.unpack_tuple(builder, tile)
+    start = _address(context, builder, kind[0], array, first)
+    return lambda *indices: builder.gep(start, [reduce(builder.add, map(builder.mul, steps, indices))])
+
+
+@intrinsic(prefer_literal=True)
+def multiply_tile(_: Any, like: Any, rows: Any, depth: Any, left: Any, right: Any, out: Any) -> Any:
+    """Set `out = left @ right` for a constant number of rows, each of which is summed in a register."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        zero, size = args[0], args[2]
+        in_left, in_right, in_out = map(partial(_tile, context, builder), (left, right, out), args[3:])
+        sums = [cgutils.alloca_once(builder, zero.type) for _ in range(rows.literal_value)]
+        for total in sums:
+            builder.store(ir.Constant(zero.type, None), total)
+        with cgutils.for_range(builder, size) as loop:
+            row = _load(builder, zero, in_right(loop.index))
+            for i, total in enumerate(sums):
+                weight = _in_every_lane(builder, zero, builder.load(in_left(size.type(i), loop.index)))
+                builder.store(_lane_by_lane(_fused)(context, builder, None, (weight, row, builder.load(total))), total)
+        for i, total in enumerate(sums):
+            _store(builder, builder.load(total), in_out(size.type(i)))
+
+    return types.void(like, rows, types.intp, left, right, out), emit
+
+
+@intrinsic
+def transpose_tile(_: Any, source: Any, out: Any) -> Any:
+    """Transpose a tile of eight rows and columns."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        in_source, in_out = map(partial(_tile, context, builder), (source, out), args)
+        index = context.get_value_type(types.intp)
+        zero = ir.Constant(context.get_value_type(_VectorType(out[0].dtype, 8)), None)
+        rows = [_parts(builder, _load(builder, zero, in_source(index(i))))[0] for i in range(8)]
+        halves = [0, 8, 1, 9, 2, 10, 3, 11], [4, 12, 5, 13, 6, 14, 7, 15]
+        for _ in range(3):  # each perfect shuffle rotates the six bits of an entry's index by one
+            rows = [_shuffle(builder, rows[i], rows[i + 4], half) for i in range(4) for half in halves]
+        for i, row in enumerate(rows):
+            _store(builder, _joined(builder, [row]), in_out(index(i)))
+
+    return types.void(source, out), emit
 
 
 # The bits of one word

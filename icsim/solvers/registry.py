@@ -40,23 +40,23 @@ def _scheme(function: Function, summary: str = "the same, with fractional covers
 
 
 # Raise this when a lower bound changes, or the random numbers that one draws, since the search goes on from there.
-BOUNDS_REVISION = 3
+BOUNDS_REVISION = 4
 
 SOLVERS = {
     "uncoded": Solver(baselines.uncoded, "send every message", takes_senders=True),
     "multicast": Solver(baselines.multicast, "let everyone decode everything", revision=2),
     "greedy": Solver(baselines.greedy, "clique cover by greedy colouring", revision=2),
     "ldg": Solver(baselines.ldg, "least difference greedy clique cover", LdgOptions, revision=2),
-    "ap": Solver(ap, "alternating projections, semidefinite", ApOptions, REAL, revision=7),
-    "dirap": Solver(dirap, "ap with directional steps", DirapOptions, REAL, revision=5),
-    "svdap": Solver(svdap, "alternating projections by SVD", SvdapOptions, REAL, revision=6),
-    "dirsvdap": Solver(dirsvdap, "svdap with directional steps", DirsvdapOptions, REAL, revision=6),
+    "ap": Solver(ap, "alternating projections, semidefinite", ApOptions, REAL, revision=8),
+    "dirap": Solver(dirap, "ap with directional steps", DirapOptions, REAL, revision=6),
+    "svdap": Solver(svdap, "alternating projections by SVD", SvdapOptions, REAL, revision=7),
+    "dirsvdap": Solver(dirsvdap, "svdap with directional steps", DirsvdapOptions, REAL, revision=7),
     "altmin": Solver(altmin, "alternating least squares", DirsvdapOptions, REAL, revision=6),
     "nuclear": Solver(nuclear, "nuclear norm minimization", EpsilonOptions, REAL, revision=4),
     "riemannian": Solver(riemannian, "conjugate gradients at a fixed rank", SuccessorOptions, REAL),
     "irls": Solver(irls, "iteratively reweighted least squares", SuccessorOptions, REAL),
     "leakage": Solver(leakage, "leakage minimization with growing weights", RankSearchOptions, REAL),
-    "best": replace(_stages(portfolio.best, "all of the following and more, combined", revision=6), shares_time=True),
+    "best": replace(_stages(portfolio.best, "all of the following and more, combined", revision=7), shares_time=True),
     "tabu": _stages(portfolio.tabu, "clique cover by tabu search", revision=4),
     "packing": _stages(portfolio.packing, "disjoint cliques, cycles and their composites", revision=5),
     "mds": _stages(portfolio.mds, "MDS codes on partial cliques", revision=4),

@@ -37,7 +37,8 @@ def _covers() -> None:
     problem, search = Problem(has), _brief_search()
     for name in ("tabu", "packing", "mds"):
         SOLVERS[name].function(problem, EffortOptions(), search)
-    anneal_order(problem, [0], search)
+    for graph in (problem, _NINE_CYCLE):  # a digraph and an undirected graph have different kernels
+        anneal_order(graph, [0], search)
     largest_acyclic(_NINE_CYCLE, search.budget(1e6))
 
 

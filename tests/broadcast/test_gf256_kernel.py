@@ -56,9 +56,9 @@ def test_other_processors(tmp_path, features):
 
 
 def test_a_numba_that_does_not_tell_the_processor_gets_plain_vectors():
-    from icsim.fields.gf256_kernel import _features
+    from icsim.jit.simd import target_features
 
-    assert _features(object()) == []
+    assert target_features(object()) == []
 
 
 @pytest.mark.parametrize(

@@ -56,7 +56,7 @@ def spectral_residual(has, result):
 
 def tracker_at(has, point, rank, semidefinite, directional=False, epsilon=1e-3, stall=-np.inf, window=60):
     rules = kernel.Rules(epsilon, stall, window, 10**6)
-    tracker = kernel.Tracker(Problem(has), kernel.Variant(rank, semidefinite, directional), rules, np.float32)
+    tracker = kernel.Tracker(Problem(has), kernel.Variant(len(has), rank, semidefinite, directional), rules, np.float32)
     tracker.restart(point, project_on_C(point, rank, semidefinite))
     return tracker
 
@@ -184,8 +184,9 @@ def test_jumps_lower_the_residual_about_as_far_as_as_many_exact_steps(semidefini
 
 
 @pytest.mark.parametrize("level", range(len(kernel.JUMP_LENGTHS)))
-def test_a_jump_is_stable_and_exact_at_constant_speed(level):
-    (starts, weights), length = kernel.chebyshev_stages(np.float64), kernel.JUMP_LENGTHS[level]
+@pytest.mark.parametrize(("period", "lowest"), [(1, -0.3), (2, -1)])
+def test_a_jump_is_stable_and_exact_at_constant_speed(level, period, lowest):
+    (starts, weights), length = kernel.chebyshev_stages(np.float64, period), kernel.JUMP_LENGTHS[level] // period
 
     def jump(step, start):
         current = previous = start
@@ -194,20 +195,23 @@ def test_a_jump_is_stable_and_exact_at_constant_speed(level):
         return current
 
     assert jump(lambda x: x + 1, 0.0) == pytest.approx(length)
-    rates = np.linspace(-0.3, 1, 10_000)
-    assert np.all(np.abs(jump(lambda x: rates * x, 1.0)) <= np.maximum(np.abs(rates) ** length, 0.27) + 1e-9)
+    rates = np.linspace(lowest, 1, 10_000)
+    assert np.all(np.abs(jump(lambda x: rates * x, 1.0)) <= np.maximum(np.maximum(rates, 0) ** length, 0.27) + 1e-9)
 
 
-@pytest.mark.parametrize(("name", "n", "p"), [("ap", 30, 0.7), ("svdap", 12, 0.3)])
+@pytest.mark.parametrize(
+    ("name", "n", "p"), [("ap", 30, 0.7), ("svdap", 12, 0.3), ("dirap", 30, 0.4), ("dirsvdap", 14, 0.3)]
+)
 def test_jumps_change_neither_lengths_nor_counts_of_steps(monkeypatch, name, n, p):
     def searches():
         found = [solved(name, random_graph(n, p, seed), seed) for seed in range(30)]
         return np.array([(result.code.length, stats.iterations) for result, stats in found]).T
 
     lengths, steps = searches()
-    # Stages that stay where they are never lower the residual, so every jump is undone.
-    stages = kernel.chebyshev_stages(np.float32)
-    monkeypatch.setattr(kernel, "chebyshev_stages", lambda _: (stages[0], 0 * stages[1]))
+    stages = kernel.chebyshev_stages(np.float32, 1)
+    monkeypatch.setattr(
+        kernel, "chebyshev_stages", lambda *_: (stages[0], np.nan * stages[1])
+    )  # so each jump is undone
     plain_lengths, plain_steps = searches()
     assert (lengths != plain_lengths).sum() <= 3
     assert not np.array_equal(steps, plain_steps)

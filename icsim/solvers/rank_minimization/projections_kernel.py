@@ -7,7 +7,8 @@ semidefinite one is `tall[0] @ tall[0].T`. Any other is `tall[0] @ tall[1].T`, w
 Where plain steps move slowly they trace a smooth path, and only the directions across that path keep them short. A
 damped Chebyshev recurrence (a first-order Runge-Kutta-Chebyshev method) keeps those directions stable while it advances
 about s * s steps along the path in s stages. Such a *jump* counts as all its steps. It is undone if it would end the
-attempt, so that only plain steps pass the epsilon test or stall.
+attempt, so that only plain steps pass the epsilon test or stall. Directional steps settle into a zigzag, as steepest
+descent does (Akaike, 1959). Every second one then lies on a smooth path, so their stages take two steps each.
 """
 
 import math
@@ -19,6 +20,7 @@ from numpy.typing import DTypeLike
 
 from icsim.jit.decorators import kernel, lean_helper
 from icsim.jit.linalg import (
+    PANEL,
     Entries,
     Sparse,
     aligned,
@@ -31,8 +33,8 @@ from icsim.jit.linalg import (
     sample,
     sparse,
     spread,
+    tall_shape,
     transpose,
-    workspace,
 )
 from icsim.jit.simd import (
     add,
@@ -58,11 +60,11 @@ Array = np.ndarray
 
 PAUSED, STALLED, LOST = range(3)  # why the kernel returned; it has lost the subspace if a step failed or overflowed
 _STRIDE = 20  # the most plain steps between two measurements of the residual
-_POWER_STEPS = 40  # that must find the spectral norm within epsilon, before the caller is asked for the exact test
+_POWER_STEPS = 80  # that must find the spectral norm within epsilon, before the caller is asked for the exact test
 
 JUMP_LENGTHS = (20, 60, 180, 540, 1620)  # in steps
 _USUAL_LEVEL = 1  # an index into those
-_SPREAD = 1.3  # the derivative of a step may have eigenvalues from 1 down to 1 - _SPREAD
+_SPREADS = {1: 1.3, 2: 2.2}  # by the steps in a stage, whose derivative may have eigenvalues from 1 to 1 minus this
 _DAMPING = 2.0  # a jump shrinks whatever lies across the path by cosh(_DAMPING) or more
 _LARGEST_FALL = 0.3  # as a fraction of the residual; where it falls faster, the path bends too much for a jump
 _SURE_FALL = 0.8  # the fraction of its last rate at which the residual is assumed to go on falling
@@ -74,13 +76,15 @@ _STEADY, _UNSTEADY = 0.1, 0.5  # relative changes in the residual's slope from o
     _RESIDUAL,  # the Frobenius norm of the error
     _SPECTRAL,  # a lower bound on its spectral norm
     _SLOPE,  # the fall of the residual in one step
+    _SLOPE_STEPS,  # the steps that were taken when the slope was measured
+    _SLOPE_RESIDUAL,  # and the residual then
     _NEXT_STRIDE,  # the plain steps to take before the next measurement
     _IN_WINDOW,  # the steps taken in the stall rule's window
     _WINDOW_SUM,  # the sum of their residuals
     _LAST_MEAN,  # the mean residual of the window before
     _LEVEL,  # of the next jump, or -1 during plain steps
     _PROJECTED,  # 1 if the caller has made the next projection
-) = range(10)
+) = range(12)
 
 
 class Pattern(NamedTuple):
@@ -91,13 +95,14 @@ class Pattern(NamedTuple):
     first: Sparse  # those entries as a matrix, with a unit diagonal unless `by_error`
     second: Sparse  # the transpose of `first`
     diagonal: Array  # the slots of `listed` on the diagonal
-    fixed: Array  # a padded square of ones and zeros
+    fixed: Array  # a padded square that is one at the fixed entries, but a half on a semidefinite diagonal
     by_error: bool  # on a dense graph it is cheaper to store the point as the low-rank matrix minus its error
 
 
 class Variant(NamedTuple):
-    """Which of the paper's four projection methods to run, and at what rank."""
+    """Which of the paper's four projection methods to run, and at what size and rank."""
 
+    n: int
     rank: int
     semidefinite: bool
     directional: bool
@@ -119,27 +124,36 @@ class State(NamedTuple):
     tall: Array  # the factors, and scratch space
     squares: Array
     values: Array  # of the listed entries
-    past: Array  # the factors where a jump began, and at its last two stages
+    moved: Array  # a flat view of what a jump moves: the factors and, for directional steps, the values
+    past: Array  # that where a jump began, and at its last two stages
     move: Array  # of the free entries in a directional step
     wide: Array  # the right factor, transposed
-    error: Array  # the error on the fixed entries, as a padded square
-    vectors: Array  # the power method's vector, its next value, and a fixed vector with no zeros
+    error: Array  # the error times `Pattern.fixed`, so that a semidefinite one is this plus its transpose
+    vectors: Array  # the power method's vector v, its next value, a fixed vector with no zeros, and `error` times v
 
 
 class Tracker:
     """One attempt on the kernel."""
 
     def __init__(self, problem: "Problem", variant: Variant, rules: Rules, dtype: type) -> None:
-        n, rank = problem.n, variant.rank
+        n, rank = variant.n, variant.rank
         pattern = _pattern(problem, variant.semidefinite, variant.directional, dtype)
-        tall, squares = workspace(n, rank, dtype, 3)
-        wide, error = dense_workspace(n, rank, dtype)
-        vectors, progress = aligned((3, len(error)), dtype), np.zeros(_PROJECTED + 1)
+        (rows, width), slots = tall_shape(n, rank), pattern.listed.slots
+        memory, squares = aligned((slots + 3 * rows * width,), dtype), aligned((3, width, width), dtype)
+        values, tall = memory[:slots], memory[slots:].reshape(3, rows, width)
+        values[-2] = 1
+        factors = 1 if variant.semidefinite or variant.directional else 2  # that the next step depends on
+        moved = memory[0 if variant.directional else slots : slots + factors * rows * width]
+        past, move, (wide, error) = (
+            aligned((3, len(moved)), dtype),
+            np.empty_like(values),
+            dense_workspace(n, rank, dtype),
+        )
+        vectors, progress = aligned((4, len(error)), dtype), np.zeros(_PROJECTED + 1)
         vectors[::2, :n] = np.cos(np.arange(n) ** 2) / math.sqrt(n)
         progress[_LAST_MEAN], progress[_LEVEL] = np.inf, -1
-        past, values = aligned((3, 2, *tall.shape[1:]), dtype), pattern.listed.values(dtype)
-        self._state = State(progress, tall, squares, values, past, np.empty_like(values), wide, error, vectors)
-        self._n, self._pattern, self._variant, self._rules = n, pattern, variant, rules
+        self._state = State(progress, tall, squares, values, moved, past, move, wide, error, vectors)
+        self._pattern, self._variant, self._rules = pattern, variant, rules
         self.factors = tall[0, :n, :rank], tall[0 if variant.semidefinite else 1, :n, :rank]
 
     @property
@@ -156,12 +170,12 @@ class Tracker:
 
     def advance(self, steps: int) -> tuple[int, int]:
         """Take at least this many steps, unless the attempt may end sooner. Return a status and the steps taken."""
-        jumps = chebyshev_stages(self._state.tall.dtype)
-        return _advance(self._pattern, self._state, self._variant, self._rules, jumps, self._n, steps)
+        jumps = chebyshev_stages(self._state.tall.dtype, 1 + self._variant.directional)
+        return _advance(self._pattern, self._state, self._variant, self._rules, jumps, steps)
 
     def point(self) -> Array:
         """Return the current fitting matrix."""
-        point, free, (left, right) = np.eye(self._n), self._pattern.free, self.factors
+        point, free, (left, right) = np.eye(self._variant.n), self._pattern.free, self.factors
         places = _positions(free)
         point[places] = (left @ right.T)[places] if self._pattern.by_error else self._state.values[: free.size]
         return point + np.triu(point, 1).T if self._variant.semidefinite else point
@@ -178,7 +192,7 @@ def _pattern(problem: "Problem", semidefinite: bool, directional: bool, dtype: t
     if not semidefinite:
         second = sparse(n, listed, upper=False, lower=True, unit_diagonal=True)
     fixed = dense_workspace(n, 1, dtype)[1]
-    fixed[:n, :n] = ~has
+    fixed[:n, :n] = np.triu(~has) - np.eye(n) / 2 if semidefinite else ~has
     return Pattern(free, listed, first, second, np.flatnonzero(np.equal(*_positions(listed))), fixed, by_error)
 
 
@@ -192,26 +206,26 @@ def _positions(at: Entries) -> tuple[Array, Array]:
 @lean_helper
 def _project_on_C(pattern: Pattern, state: State, variant: Variant) -> bool:
     """Move the factors to the projection of the point. Return False if a Cholesky factor fails."""
-    left, right, image, rank = state.tall[0], state.tall[1], state.tall[2], variant.rank
+    left, right, image, n, rank = state.tall[0], state.tall[1], state.tall[2], variant.n, variant.rank
     if not variant.semidefinite:  # one sweep of subspace iteration
         if variant.directional:  # such a step moves so far that the right factor must first catch up
             spread(pattern.second, state.values, left, rank, right)
         spread(pattern.first, state.values, right, rank, image)
-        if not cholesky_qr(image, image, rank, state.squares, left):
+        if not cholesky_qr(image, image, n, rank, state.squares, left):
             return False
         spread(pattern.second, state.values, left, rank, right)
         return True
     # The Nystrom approximation of the point M from the last factor L is (M L) (L' M L)^-1 (M L)'.
     if pattern.by_error:
-        gram(left, left, rank, False, state.squares[0])
-        multiply(left, state.squares[0], rank, False, image)
+        gram(left, left, n, rank, False, state.squares[0])
+        multiply(left, state.squares[0], n, rank, False, image)
         spread(pattern.first, state.values, left, rank, right)
         zero = zeros(image, 8)
         for at in range(0, image.size, 8):
             store(subtract(load(zero, image, at), load(zero, right, at)), image, at)
     else:
         spread(pattern.first, state.values, left, rank, image)
-    return cholesky_qr(image, left, rank, state.squares, left)
+    return cholesky_qr(image, left, n, rank, state.squares, left)
 
 
 @lean_helper
@@ -223,27 +237,34 @@ def _project_on_D(pattern: Pattern, state: State, variant: Variant) -> None:
 
 
 @lean_helper
-def _measure(pattern: Pattern, state: State, variant: Variant, n: int) -> float:
+def _first_column(variant: Variant, row: int) -> int:
+    """Return where the registers of a row of `State.error` begin that may not be zero."""
+    return row & -PANEL if variant.semidefinite else 0
+
+
+@lean_helper
+def _measure(pattern: Pattern, state: State, variant: Variant) -> float:
     """Fill `state.error` and return its Frobenius norm. For a directional variant, also take the step."""
-    error, free, values, move = state.error, pattern.free, state.values, state.move
-    width = len(error)
+    error, free, values, move, n = state.error, pattern.free, state.values, state.move, variant.n
+    width, on_diagonal = len(error), 0.0
     transpose(state.tall[0 if variant.semidefinite else 1], n, variant.rank, state.wide)
-    expand(state.tall[0], state.wide, n, False, error)
+    expand(state.tall[0], state.wide, n, variant.rank, variant.semidefinite, error)
     if variant.directional:
         for k in range(free.size):
             put(move, k, item(error, item(free.rows, k) * width + item(free.columns, k)) - item(values, k))
-    for row in range(n):
-        put(error, row * width + row, item(error, row * width + row) - 1)
+    for at in range(0, n * width, width + 1):
+        put(error, at, item(error, at) - 1)
+        on_diagonal += item(error, at) ** 2
     zero = zeros(error, 16)
     total = widened(zero)  # in double precision, because a stall is a change in the seventh digit
     for row in range(n):
         partial = zero
-        for at in range(row * width, (row + 1) * width, 16):
+        for at in range(row * width + _first_column(variant, row), (row + 1) * width, 16):
             masked = times(load(zero, error, at), load(zero, pattern.fixed, at))
             store(masked, error, at)
             partial = fma(masked, masked, partial)
         total = add(total, widened(partial))
-    squared_error = sum_of_lanes(total)
+    squared_error = 2 * sum_of_lanes(total) + on_diagonal / 2 if variant.semidefinite else sum_of_lanes(total)
     if variant.directional:
         squared_move = _squared_norm(move, free.size) * (2 if variant.semidefinite else 1)
         if squared_move > 0:
@@ -268,33 +289,41 @@ def _squared_norm(values: Array, size: int) -> float:
 
 
 @lean_helper
-def _spectral_bound(state: State, variant: Variant, n: int, residual: float, epsilon: float) -> float:
-    """Return a lower bound on the spectral norm of `state.error`, which is tight where it is near epsilon."""
-    bound, error, vectors = residual / np.sqrt(n), state.error, state.vectors
-    # Plain steps are measured seldom, so they need to know how far epsilon is. Directional ones are all measured.
-    if residual <= epsilon or not bound <= epsilon * (1 if variant.directional else 4):
-        return bound
+def _power_step(error: Array, vectors: Array, variant: Variant) -> float:
+    """Set `vectors[1]` to E' u, and return the squared norm of u. That is E v, or for a symmetric E just v."""
     width, zero = len(error), zeros(error, 16)
-    for iteration in range(_POWER_STEPS):
-        # One step of the power method, from the vector of the last call: u = E v, and then v = E' u.
-        squared_image = 0.0
-        for at in range(0, width, 16):
-            store(zero, vectors, width + at)
-        for row in range(0, n, 4):
-            a = b = c = d = zero
-            start = row * width
-            for at in range(0, width, 16):
-                v = load(zero, vectors, at)
-                a, b = fma(load(zero, error, start + at), v, a), fma(load(zero, error, start + width + at), v, b)
-                c = fma(load(zero, error, start + 2 * width + at), v, c)
-                d = fma(load(zero, error, start + 3 * width + at), v, d)
-            store(totals(a, b, c, d), state.wide, 0)
+    image, weights = 3 * width, 0 if variant.semidefinite else 3 * width  # offsets into `vectors`
+    for at in range(0, width, 16):
+        store(zero, vectors, width + at)
+    for row in range(0, variant.n, 4):
+        a = b = c = d = zero
+        start, first = row * width, _first_column(variant, row)
+        for at in range(first, width, 16):
+            v = load(zero, vectors, at)
+            a, b = fma(load(zero, error, start + at), v, a), fma(load(zero, error, start + width + at), v, b)
+            c = fma(load(zero, error, start + 2 * width + at), v, c)
+            d = fma(load(zero, error, start + 3 * width + at), v, d)
+        store(totals(a, b, c, d), vectors, image + row)
+        for at in range(first, width, 16):
+            total = load(zero, vectors, width + at)
             for k in range(4):
-                squared_image += item(state.wide, k) ** 2
-                weight = splat(zero, state.wide, k)
-                for at in range(0, width, 16):
-                    added = fma(weight, load(zero, error, start + k * width + at), load(zero, vectors, width + at))
-                    store(added, vectors, width + at)
+                total = fma(splat(zero, vectors, weights + row + k), load(zero, error, start + k * width + at), total)
+            store(total, vectors, width + at)
+    if variant.semidefinite:
+        for at in range(0, width, 16):
+            store(add(load(zero, vectors, width + at), load(zero, vectors, image + at)), vectors, width + at)
+    return _squared_norm(vectors[weights // width], width)
+
+
+@lean_helper
+def _spectral_bound(state: State, variant: Variant, residual: float, epsilon: float) -> float:
+    """Return a lower bound on the spectral norm of the error, which is tight where it is near epsilon."""
+    bound, vectors = residual / np.sqrt(variant.n), state.vectors
+    if residual <= epsilon or not bound <= 4 * epsilon:  # strides and jumps need to know how far epsilon is
+        return bound
+    width, zero = len(state.error), zeros(vectors, 16)
+    for iteration in range(_POWER_STEPS):  # The power method goes on from the vector of the last call.
+        squared_image = _power_step(state.error, vectors, variant)
         norm = np.sqrt(_squared_norm(vectors[1], width))
         if not norm > 0:
             break
@@ -304,13 +333,13 @@ def _spectral_bound(state: State, variant: Variant, n: int, residual: float, eps
             kept = times(trace, load(zero, vectors, 2 * width + at))
             store(fma(scale, load(zero, vectors, width + at), kept), vectors, at)
         bound = max(bound, norm / np.sqrt(squared_image))
-        if bound > epsilon * (1.5 if iteration == 0 and not variant.directional else 1):
+        if bound > epsilon * (1.5 if iteration == 0 else 1):
             break
     return bound
 
 
 @lean_helper
-def _take_plain_steps(pattern: Pattern, state: State, variant: Variant, rules: Rules, n: int) -> bool:
+def _take_plain_steps(pattern: Pattern, state: State, variant: Variant, rules: Rules) -> bool:
     """Take the steps up to the next measurement, and make it. Return False if a Cholesky factor fails."""
     progress, taken, tracked = state.progress, 0, True
     steps = min(progress[_NEXT_STRIDE], rules.window - progress[_IN_WINDOW], rules.max_steps - progress[_STEPS])
@@ -323,8 +352,8 @@ def _take_plain_steps(pattern: Pattern, state: State, variant: Variant, rules: R
                 _project_on_D(pattern, state, variant)
     if taken == 0:
         return False
-    residual = _measure(pattern, state, variant, n)
-    spectral = _spectral_bound(state, variant, n, residual, rules.epsilon)
+    residual = _measure(pattern, state, variant)
+    spectral = _spectral_bound(state, variant, residual, rules.epsilon)
     before = progress[_RESIDUAL] if progress[_STEPS] else residual
     progress[_STEPS] += taken
     progress[_IN_WINDOW] += taken
@@ -335,11 +364,13 @@ def _take_plain_steps(pattern: Pattern, state: State, variant: Variant, rules: R
     if residual < before:
         stride = min(stride, np.floor(np.log(spectral / rules.epsilon) / np.log(before / residual) * taken / 2))
     progress[_NEXT_STRIDE] = max(stride, 1)
-    # Directional steps zigzag, so they have no smooth path to jump along.
-    progress[_SLOPE] = slope = (before - residual) / taken
-    is_smooth = tracked and not variant.directional and progress[_STEPS] > 2 * _STRIDE and 2 * taken >= _STRIDE
-    if is_smooth and rules.stall / rules.window <= slope <= _LARGEST_FALL * residual / JUMP_LENGTHS[0]:
-        progress[_LEVEL] = 0
+    since = progress[_STEPS] - progress[_SLOPE_STEPS]
+    if since >= _STRIDE or not variant.directional:
+        slope = (progress[_SLOPE_RESIDUAL] - residual) / since
+        progress[_SLOPE], progress[_SLOPE_STEPS], progress[_SLOPE_RESIDUAL] = slope, progress[_STEPS], residual
+        is_smooth = tracked and progress[_STEPS] > 2 * _STRIDE and 2 * since >= _STRIDE
+        if is_smooth and rules.stall / rules.window <= slope <= _LARGEST_FALL * residual / JUMP_LENGTHS[0]:
+            progress[_LEVEL] = 0
     return tracked
 
 
@@ -347,14 +378,14 @@ def _take_plain_steps(pattern: Pattern, state: State, variant: Variant, rules: R
 
 
 @cache
-def chebyshev_stages(dtype: DTypeLike) -> tuple[Array, Array]:
+def chebyshev_stages(dtype: DTypeLike, period: int) -> tuple[Array, Array]:
     """Return the first stage of a jump of each length, and the weights `push` and `momentum` of all stages.
 
-    A stage moves x to x + push * (step(x) - x) + momentum * (x - the x before).
+    A stage moves x to x + push * (f(x) - x) + momentum * (x - the x before), where f takes `period` steps.
     """
     starts, weights = [0], []
-    for steps in JUMP_LENGTHS:
-        count = math.ceil(math.sqrt(steps * _SPREAD * _DAMPING / (2 * math.tanh(_DAMPING))))
+    for steps in np.array(JUMP_LENGTHS) / period:
+        count = math.ceil(math.sqrt(steps * _SPREADS[period] * _DAMPING / (2 * math.tanh(_DAMPING))))
         angle = _DAMPING / count
         centre = math.cosh(angle)
         scale = steps * math.sinh(angle) / (count * math.tanh(_DAMPING))  # makes the jump exact at constant speed
@@ -367,54 +398,68 @@ def chebyshev_stages(dtype: DTypeLike) -> tuple[Array, Array]:
 
 
 @lean_helper
-def _copy(source: Array, out: Array, size: int) -> None:
+def _copy(source: Array, out: Array) -> None:
     zero = zeros(source, 8)
-    for at in range(0, size, 8):
+    for at in range(0, len(out), 8):
         store(load(zero, source, at), out, at)
 
 
 @lean_helper
-def _run_stages(pattern: Pattern, state: State, variant: Variant, weights: Array, size: int) -> bool:
-    """Run the stages of one jump on the first `size` numbers of the factors. Return False if one of them fails."""
-    stepped, current, previous, zero = state.tall, state.past[1], state.past[2], zeros(state.tall, 8)
-    for earlier in range(len(state.past)):
-        _copy(stepped, state.past[earlier], size)
-    for stage in range(len(weights)):
+def _take_two_steps(pattern: Pattern, state: State, variant: Variant) -> float:
+    """Take two directional steps. Return the residual, or NaN if one of them fails."""
+    for _ in range(2):
         if not _project_on_C(pattern, state, variant):
-            return False
+            return np.nan
+        residual = _measure(pattern, state, variant)
+    return residual
+
+
+@lean_helper
+def _run_stages(pattern: Pattern, state: State, variant: Variant, weights: Array) -> float:
+    """Run the stages of one jump. Return the residual, or NaN if one of them fails."""
+    stepped, current, previous, zero = state.moved, state.past[1], state.past[2], zeros(state.tall, 8)
+    for earlier in range(len(state.past)):
+        _copy(stepped, state.past[earlier])
+    for stage in range(len(weights)):
+        if variant.directional:
+            if not np.isfinite(_take_two_steps(pattern, state, variant)):
+                return np.nan
+        elif not _project_on_C(pattern, state, variant):
+            return np.nan
         push, momentum = splat(zero, weights, 2 * stage), splat(zero, weights, 2 * stage + 1)
-        for at in range(0, size, 8):
+        for at in range(0, len(stepped), 8):
             here = load(zero, current, at)
             drift = times(momentum, subtract(here, load(zero, previous, at)))
             there = add(here, fma(push, subtract(load(zero, stepped, at), here), drift))
             store(here, previous, at)
             store(there, current, at)
             store(there, stepped, at)
-        _project_on_D(pattern, state, variant)
-    return True
+        if not variant.directional:
+            _project_on_D(pattern, state, variant)
+    return _take_two_steps(pattern, state, variant) if variant.directional else _measure(pattern, state, variant)
 
 
 @lean_helper
-def _try_jump(pattern: Pattern, state: State, variant: Variant, rules: Rules, jumps: tuple, n: int) -> None:
+def _try_jump(pattern: Pattern, state: State, variant: Variant, rules: Rules, jumps: tuple) -> None:
     """Make a jump at the current level, if it can be trusted, and choose the next level."""
     progress, (starts, weights) = state.progress, jumps
     level, before, last_slope = int(progress[_LEVEL]), progress[_RESIDUAL], progress[_SLOPE]
-    length, size = JUMP_LENGTHS[level], state.tall[0].size * (1 if variant.semidefinite else 2)
+    length = JUMP_LENGTHS[level] + (2 if variant.directional else 0)
     progress[_LEVEL] = level - 1
     would_pass = progress[_SPECTRAL] * math.exp(-_SURE_FALL * length * last_slope / before) <= rules.epsilon
     if would_pass or progress[_STEPS] + length > rules.max_steps:
         return
-    residual = spectral = np.nan
-    if _run_stages(pattern, state, variant, weights[starts[level] : starts[level + 1]], size):
-        residual = _measure(pattern, state, variant, n)
-        spectral = _spectral_bound(state, variant, n, residual, rules.epsilon)
+    residual = _run_stages(pattern, state, variant, weights[starts[level] : starts[level + 1]])
+    spectral = _spectral_bound(state, variant, residual, rules.epsilon)
     slope = (before - residual) / length
     if not (spectral > rules.epsilon and rules.stall / rules.window <= slope <= _LARGEST_FALL * before / length):
-        _copy(state.past[0], state.tall, size)
-        _project_on_D(pattern, state, variant)
+        _copy(state.past[0], state.moved)
+        if not variant.directional:
+            _project_on_D(pattern, state, variant)
         return
     progress[_STEPS] += length
     progress[_RESIDUAL], progress[_SPECTRAL], progress[_SLOPE] = residual, spectral, slope
+    progress[_SLOPE_STEPS], progress[_SLOPE_RESIDUAL] = progress[_STEPS], residual
     progress[_LAST_MEAN] = residual + slope * (rules.window - 1) / 2
     progress[_WINDOW_SUM] = progress[_IN_WINDOW] = 0
     progress[_NEXT_STRIDE] = 1  # a jump ends a little off the path, from where the residual may fall fast
@@ -427,7 +472,7 @@ def _try_jump(pattern: Pattern, state: State, variant: Variant, rules: Rules, ju
 
 @kernel
 def _advance(
-    pattern: Pattern, state: State, variant: Variant, rules: Rules, jumps: tuple, n: int, steps: int
+    pattern: Pattern, state: State, variant: Variant, rules: Rules, jumps: tuple, steps: int
 ) -> tuple[int, int]:
     """Run `Tracker.advance`."""
     progress = state.progress
@@ -440,8 +485,8 @@ def _advance(
                 break
             progress[_LAST_MEAN], progress[_WINDOW_SUM], progress[_IN_WINDOW] = mean, 0, 0
         if progress[_LEVEL] >= 0:
-            _try_jump(pattern, state, variant, rules, jumps, n)
-        elif not (_take_plain_steps(pattern, state, variant, rules, n) and np.isfinite(progress[_RESIDUAL])):
+            _try_jump(pattern, state, variant, rules, jumps)
+        elif not (_take_plain_steps(pattern, state, variant, rules) and np.isfinite(progress[_RESIDUAL])):
             status = LOST
             break
         elif progress[_SPECTRAL] <= rules.epsilon:

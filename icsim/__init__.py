@@ -4,48 +4,29 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.4.0.dev0"
-__all__ = [
-    "Code",
-    "InputError",
-    "Problem",
-    "VerificationError",
-    "decode",
-    "decode_packets",
-    "encode",
-    "encode_packets",
-    "export",
-    "iterative",
-    "load",
-    "plot",
-    "read_problem",
-    "region",
-    "run",
-    "solve",
-    "solve_interference",
-    "solve_network",
-    "solve_storage",
-    "verify",
-    "warm_up",
-]
 
 if TYPE_CHECKING:
-    from icsim.applications.broadcast.decoding import decode
-    from icsim.applications.broadcast.encoding import encode
-    from icsim.applications.interference import solve_interference
-    from icsim.applications.network.solver import solve_network
-    from icsim.applications.packets import decode_packets
-    from icsim.applications.regions import region
-    from icsim.applications.retransmission import encode_packets, warm_up
-    from icsim.applications.storage import solve_storage
-    from icsim.applications.verify import verify
-    from icsim.coding.code import Code
-    from icsim.errors import InputError, VerificationError
-    from icsim.io.problems import read_problem
-    from icsim.plotting.export import export, plot
-    from icsim.problem import Problem
-    from icsim.solvers.api import solve
-    from icsim.solvers.rank_minimization.rank_search import iterative
-    from icsim.studies import load, run
+    from icsim.applications.broadcast.decoding import decode as decode
+    from icsim.applications.broadcast.encoding import encode as encode
+    from icsim.applications.interference import solve_interference as solve_interference
+    from icsim.applications.network.solver import solve_network as solve_network
+    from icsim.applications.packets import decode_packets as decode_packets
+    from icsim.applications.regions import region as region
+    from icsim.applications.retransmission import encode_packets as encode_packets
+    from icsim.applications.retransmission import warm_up as warm_up
+    from icsim.applications.storage import solve_storage as solve_storage
+    from icsim.applications.verify import verify as verify
+    from icsim.coding.code import Code as Code
+    from icsim.errors import InputError as InputError
+    from icsim.errors import VerificationError as VerificationError
+    from icsim.io.problems import read_problem as read_problem
+    from icsim.plotting.export import export as export
+    from icsim.plotting.export import plot as plot
+    from icsim.problem import Problem as Problem
+    from icsim.solvers.api import solve as solve
+    from icsim.solvers.rank_minimization.rank_search import iterative as iterative
+    from icsim.studies import load as load
+    from icsim.studies import run as run
 
 # Loaded on first use, so that `icsim --help` does not wait for numpy.
 _MODULES = {
@@ -71,6 +52,7 @@ _MODULES = {
     "verify": "applications.verify",
     "warm_up": "applications.retransmission",
 }
+__all__ = list(_MODULES)
 
 
 def __getattr__(name: str) -> Any:

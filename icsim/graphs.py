@@ -15,12 +15,10 @@ FEW = 128  # vertices, up to which Python's integers are quicker than NumPy
 
 
 def transposed(matrix: Array) -> Array:
-    """Return the transpose in row-major order, copied tile by tile."""
+    """Return the transpose in row-major order, copied a band of rows at a time."""
     result = np.empty(matrix.shape[::-1], matrix.dtype)
-    for row in range(0, len(matrix), _TILE):
-        for column in range(0, len(result), _TILE):
-            rows, columns = slice(row, row + _TILE), slice(column, column + _TILE)
-            result[columns, rows] = matrix[rows, columns].T
+    for start in range(0, len(matrix), _TILE):
+        result[:, start : start + _TILE] = matrix[start : start + _TILE].T
     return result
 
 

@@ -474,8 +474,6 @@ def _senders(problem: Problem, messages: np.ndarray) -> Senders | None:
 
 def wanting(problem: Problem, messages: np.ndarray) -> np.ndarray:
     """Return the receivers that want one of these messages, in ascending order."""
-    if problem.is_graph:
-        return np.sort(messages)
     is_chosen = np.zeros(problem.n, bool)
     is_chosen[messages] = True
     return np.flatnonzero(is_chosen[problem.wants])

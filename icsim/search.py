@@ -197,7 +197,8 @@ class _SharedLimit:
         self._modules_seen = 0
         self._originals: dict[str, int] = {}  # each library's count, by its file
 
-    def acquire(self) -> None:
+    def hold(self) -> ExitStack:
+        """Limit BLAS to one thread, from this call until the returned context is left."""
         import scipy.linalg  # noqa: F401  (the kernels' BLAS: a limit reaches only what is already loaded)
 
         with self._lock:
@@ -207,34 +208,28 @@ class _SharedLimit:
                 self._blas = ThreadpoolController().select(user_api="blas")
             for library in self._blas.lib_controllers:
                 self._originals.setdefault(library.filepath, library.num_threads)
-            _set_counts(self._blas, dict.fromkeys(self._originals, 1))
+            self._set_counts(dict.fromkeys(self._originals, 1))
             self._holders += 1
+        holder = ExitStack()
+        holder.callback(self._release)
+        return holder
 
-    def release(self) -> None:
+    def _release(self) -> None:
         with self._lock:
             self._holders -= 1
             if not self._holders:
-                _set_counts(self._blas, self._originals)
+                self._set_counts(self._originals)
                 self._originals = {}
 
-
-def _set_counts(blas: ThreadpoolController, counts: dict[str, int]) -> None:
-    for library in blas.lib_controllers:
-        library.set_num_threads(counts[library.filepath])
-    # From version 3.8, threadpoolctl obeys only the thread that last set a count, until that thread leaves a block.
-    with blas.limit():
-        pass
-
-
-_limit = _SharedLimit()
+    def _set_counts(self, counts: dict[str, int]) -> None:
+        for library in self._blas.lib_controllers:
+            library.set_num_threads(counts[library.filepath])
+        # From version 3.8, threadpoolctl obeys only the thread that last set a count, until that thread leaves a block.
+        with self._blas.limit():
+            pass
 
 
-def one_thread() -> ExitStack:
-    """Limit BLAS to one thread, from this call until the returned context is left."""
-    _limit.acquire()
-    holder = ExitStack()
-    holder.callback(_limit.release)
-    return holder
+one_thread = _SharedLimit().hold
 
 
 def processor_time() -> float:

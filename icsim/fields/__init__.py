@@ -12,10 +12,10 @@ import numpy as np
 
 from icsim.errors import InputError, brief
 from icsim.fields.field import Array, Field
-from icsim.fields.finite import LARGEST_ORDER, ByteField, ExtensionField, FiniteField, PrimeField
+from icsim.fields.finite import LARGEST_ORDER, ExtensionField, FiniteField, PrimeField
 from icsim.fields.reals import Reals
 
-FAMILIES: tuple[type[Field], ...] = (Reals, PrimeField, ByteField, ExtensionField)
+FAMILIES: tuple[type[Field], ...] = (Reals, PrimeField, ExtensionField)
 _GALOIS = re.compile(r"gf[ _]?(\()?(?P<base>[0-9]{1,9})(?:(?:\^|\*\*)(?P<power>[0-9]{1,2}))?(?(1)\))")
 
 
@@ -102,5 +102,4 @@ def _multiplications(larger: Field, field: Field) -> Array:
 
 def prime_first(field: Field) -> list[FiniteField]:
     """Return a finite field's prime field, over which searches are faster, and then the field itself."""
-    fields = dict.fromkeys((prime_field(field), field)) if field.order else {}
-    return [each for each in fields if isinstance(each, FiniteField)]
+    return [each for each in dict.fromkeys((prime_field(field), field)) if isinstance(each, FiniteField)]

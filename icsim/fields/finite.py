@@ -63,6 +63,10 @@ class FiniteField(Field):
         """Return zero, one, minus one, and then the other elements in order."""
         return list(dict.fromkeys([0, 1, self.minus_one, *range(min(count, self.order))]))[:count]
 
+    def divided(self, row: Row, divisor: int) -> Row:
+        """Divide a row by a nonzero element."""
+        return tuple(self.multiply(row, self.inverse(divisor)).tolist())
+
     def add(self, left: Array, right: Array) -> Array:
         """Add two arrays elementwise."""
         return self.subtract(left, self.negative(right))
@@ -141,11 +145,6 @@ class PrimeField(FiniteField):
         order = self.order
         return tuple([(a - factor * b) % order for a, b in zip(row, other, strict=True)])
 
-    def divided(self, row: Row, divisor: int) -> Row:
-        """Divide a row by a nonzero element."""
-        inverse = self.inverse(divisor)
-        return tuple([entry * inverse % self.order for entry in row])
-
     def reduce_rows(self, matrix: Array) -> tuple[Array, list[int]]:
         """Reduce a matrix, with FLINT unless it is small."""
         if matrix.size <= _SMALL:
@@ -169,19 +168,20 @@ class ExtensionField(FiniteField):
     names = f"gfQ for a prime power Q up to {LARGEST_ORDER}, such as gf4 or gf256"
 
     @classmethod
-    def named(cls, name: str) -> Self | None:
+    def named(cls, name: str) -> "ExtensionField | None":
         """Return the field gfQ if Q is a supported prime power, or else None."""
+        if name == f"gf{ORDER}":
+            return byte_field()
         return next((cls(*CONWAY[order]) for order in CONWAY if name == f"gf{order}"), None)
 
     def __init__(self, characteristic: int, modulus: tuple[int, ...]) -> None:
         super().__init__(characteristic, len(modulus))
         places = characteristic ** np.arange(self.degree)
-        self.digits = np.arange(self.order)[:, None] // places % characteristic
-        self._differences = (self.digits[:, None] - self.digits) % characteristic @ places
-        self._sums = (self.digits[:, None] + self.digits) % characteristic @ places
+        digits = np.arange(self.order)[:, None] // places % characteristic
+        self._differences = (digits[:, None] - digits) % characteristic @ places
         # A Conway polynomial is primitive: the powers of x are all the nonzero elements.
         self.powers = np.empty(self.order - 1, np.int64)
-        power = self.digits[1]
+        power = digits[1]
         for exponent in range(self.order - 1):
             self.powers[exponent] = power @ places
             power = (np.append(0, power[:-1]) - power[-1] * np.array(modulus)) % characteristic
@@ -203,9 +203,9 @@ class ExtensionField(FiniteField):
         work.spend_on_product(left, right)
         work.spend(work.CALL * len(right) / 2 + work.ARRAY_ENTRY * int(np.count_nonzero(left)) * right.shape[1])
         total = np.zeros((len(left), right.shape[1]), np.int64)
-        for weights, row in zip(left.T, right, strict=True):
+        for weights, row in zip(self.negative(left).T, right, strict=True):
             used = np.flatnonzero(weights)
-            total[used] = self._sums[total[used], self.products[weights[used, None], row]]
+            total[used] = self._differences[total[used], self.products[weights[used, None], row]]
         return total
 
     def subtract(self, left: Array, right: Array) -> Array:
@@ -226,11 +226,6 @@ class ExtensionField(FiniteField):
         multiples = products[factor]
         return tuple([differences[a][multiples[b]] for a, b in zip(row, other, strict=True)])
 
-    def divided(self, row: Row, divisor: int) -> Row:
-        """Divide a row by a nonzero element."""
-        quotients = self._listed_tables[1][self.inverse(divisor)]
-        return tuple([quotients[entry] for entry in row])
-
     @cached_property
     def _listed_tables(self) -> tuple[list[list[int]], list[list[int]]]:
         return self._differences.tolist(), self.products.tolist()
@@ -238,13 +233,6 @@ class ExtensionField(FiniteField):
 
 class ByteField(ExtensionField):
     """GF(256), whose elements are bytes. Large operations use compiled kernels, with the same results."""
-
-    names = "gf256 for bytes"
-
-    @classmethod
-    def named(cls, name: str) -> "ByteField | None":
-        """Return this field for the name gf256, or else None."""
-        return byte_field() if name == f"gf{ORDER}" else None
 
     @cached_property
     def nibble_tables(self) -> Array:

@@ -18,18 +18,7 @@ from numpy.typing import ArrayLike
 
 from icsim.coding import code_files, wording
 from icsim.coding.code_files import BOUNDED_KEYS, Document, ReadAs, matrix_value
-from icsim.coding.pieces import (
-    Matrix,
-    Piece,
-    Sparse,
-    as_matrix,
-    check_dense,
-    check_sent_by,
-    methods_of,
-    sent_by,
-    total_length,
-    whole_matrix,
-)
+from icsim.coding.pieces import Matrix, Piece, as_matrix, check_dense, methods_of, sent_by, total_length, whole_matrix
 from icsim.coding.sizes import SizedBound, checked_sizes, split_units
 from icsim.coding.symbols import decode_symbols, encode_symbols
 from icsim.coding.verification import check_shapes, independent_blocks, is_exact, verify, with_decoder
@@ -93,8 +82,8 @@ class Code:
     def __init__(
         self,
         problem: Problem,
-        encoder: ArrayLike | Sparse | None = None,
-        decoder: ArrayLike | Sparse | None = None,
+        encoder: ArrayLike | None = None,
+        decoder: ArrayLike | None = None,
         field: str = "real",
         block: int = 1,
         bound: Bound | None = None,
@@ -308,8 +297,6 @@ class Code:
             >>> icsim.Code.load("swap.json", "(1|2), (2|1)").optimal
             True
         """
-        if not isinstance(path, str | os.PathLike):
-            raise InputError(f"give the code file first and then its problem, not {brief(path)}")
         file = as_path(path)
         data = code_files.read_code_bytes(file)
         with about(file):
@@ -367,10 +354,9 @@ class Code:
 
     def is_code(self) -> bool:
         """Check whether `verify` passes."""
-        try:
+        with suppress(VerificationError):
             return self.verify()
-        except VerificationError:
-            return False
+        return False
 
     def with_bound(self, bound: Bound) -> Code:
         """Return this code with another bound, after checking both."""
@@ -468,7 +454,7 @@ def check_index_claims(code: Code, document: Document, figures: Document) -> Non
     if "sent_by" in document:
         if not code.problem.senders:
             raise VerificationError("the file says who sends what, but the problem lists no senders")
-        check_sent_by(code.problem.senders, code.pieces, code_files.listed(document["sent_by"], "sent_by"))
+        code_files.check_sent_by(code.problem.senders, code.pieces, code_files.listed(document["sent_by"], "sent_by"))
     code_files.check_figures(document, figures, _TRIVIAL_FIGURES)
 
 

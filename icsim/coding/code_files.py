@@ -7,44 +7,22 @@ import difflib
 import json
 import re
 from collections.abc import Container, Iterable
-from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from icsim.coding.pieces import (
-    Piece,
-    as_sparse,
-    check_block,
-    check_dense,
-    entries_of,
-    from_entries,
-    piece_for,
-    transpose,
-)
-from icsim.coding.verification import verify
-from icsim.coding.witnesses import (
-    MAX_PART_MESSAGES,
-    SET_COUNTS,
-    Bound,
-    Chain,
-    Inequality,
-    Part,
-    SenderProof,
-    Step,
-    Steps,
-    common_denominator,
-    members,
-)
+from icsim.coding import witnesses
+from icsim.coding.pieces import Piece, as_sparse, check_block, check_dense, from_entries, supports, transpose
+from icsim.coding.witnesses import MAX_PART_MESSAGES, Bound, Chain, Inequality, Part, SenderProof, Step, Steps, members
 from icsim.errors import InputError, VerificationError, brief, check_keys, whole_number
 from icsim.fields import find_field
 from icsim.fields.reals import is_whole
 from icsim.files import MEGABYTE, about, decode_text, read_bytes, suffix_of, write_atomically
 from icsim.io.documents import parse_json
 from icsim.io.matrices import number_matrix, read_decimal
-from icsim.problem import MAX_SIZE, Problem, greedy_acyclic
+from icsim.problem import MAX_SIZE, Problem, Senders, greedy_acyclic
 
 FORMAT = 4
 _MAX_BYTES = 2048 * MEGABYTE
@@ -183,6 +161,18 @@ def check_figures(document: Document, figures: Document, trivial: Document) -> N
             raise VerificationError(f"the file claims {key} {brief(document[key])}, but its content shows {value}")
 
 
+def check_sent_by(senders: Senders, pieces: Iterable[Piece], names: list[Any]) -> None:
+    """Raise VerificationError unless these senders can form the rows of the pieces' encoders, one each."""
+    rows = [messages for piece in pieces for messages in supports(piece)]
+    if len(names) != len(rows):
+        raise VerificationError(f"the file names {len(names)} senders for {len(rows)} rows of the encoder")
+    holds = dict(zip(map(str, senders.names), senders.holds, strict=True))
+    for number, (name, messages) in enumerate(zip(map(str, names), rows, strict=True), 1):
+        if name not in holds or not holds[name][messages].all():
+            cause = "lacks one of its messages" if name in holds else "is no sender of this problem"
+            raise VerificationError(f"row {number} of the encoder cannot be sent by {name}, which {cause}")
+
+
 def bounded_body(problem: Problem, methods: Iterable[str], matrices: Document, bound: Bound | None) -> Document:
     """Return the part of a code file that follows its figures."""
     names = {"receivers": list(map(str, problem.receivers)), "messages": list(map(str, problem.messages))}
@@ -220,9 +210,9 @@ def _plain_number(value: Any) -> Any:
 
 def matrix_value(matrix: Any) -> Any:
     """Convert a matrix to a list of rows, or a large sparse one to its shape and [row, column, value] entries."""
-    if matrix.size <= _MAX_DENSE or 4 * np.count_nonzero(entries_of(matrix)) > matrix.size:
-        return _plain(np.asarray(matrix))
     sparse = as_sparse(matrix)
+    if matrix.size <= _MAX_DENSE or 4 * len(sparse.values) > matrix.size:
+        return _plain(np.asarray(matrix))
     entries = zip(sparse.rows.tolist(), sparse.columns.tolist(), _plain(sparse.values), strict=True)
     return {"shape": list(matrix.shape), "entries": [list(entry) for entry in entries]}
 
@@ -284,13 +274,7 @@ def stored_pieces(document: Document, problem: Problem, keys: tuple[str, str]) -
     encoder, decoder = matrix_at(document, keys[0]), optional_matrix_at(document, keys[1])
     encoder = transpose(encoder) if keys[0] == "beamformers" else encoder  # which have a row for each symbol
     check_dense(problem, block)
-    if encoder.shape[1] != problem.n * block:
-        raise VerificationError(f"the encoder has {encoder.shape[1]} columns, not {problem.n * block}")
-    whole = Piece(np.arange(problem.m), np.arange(problem.n), encoder, None, block)
-    if decoder is not None and decoder.shape != (shape := (problem.m * block, len(encoder))):
-        verify(problem, [whole], find_field(document["field"]), block)  # a fault of the encoder matters more
-        raise VerificationError(f"a decoder has the shape {decoder.shape}, not {shape}; fix it, or leave it out")
-    return [replace(whole, decoder=decoder)]
+    return [Piece(np.arange(problem.m), np.arange(problem.n), encoder, decoder, block)]
 
 
 def _piece(value: Any, problem: Problem, block: int) -> Piece:
@@ -299,14 +283,14 @@ def _piece(value: Any, problem: Problem, block: int) -> Piece:
     width, copies = (whole_number(key, value.get(key, 1), 1) for key in ("width", "copies"))
     if not len(receivers) or len(receivers) * width > MAX_SIZE:
         raise InputError(f"a piece must serve from 1 to {MAX_SIZE:,} symbols in each copy")
-    decoder = matrix_from(value["decoder"], "decoder") if "decoder" in value else None
-    scalar = piece_for(problem, receivers, matrix_at(value, "encoder"), decoder)
-    starts = _indices(value.get("starts", [0] * len(scalar.messages)), "starts", block)
-    if len(starts) != len(scalar.messages):
-        raise VerificationError(f"a piece has {len(starts)} starts for the {len(scalar.messages)} messages it serves")
+    messages = np.unique(problem.wants[receivers])
+    starts = _indices(value.get("starts", [0] * len(messages)), "starts", block)
+    if len(starts) != len(messages):
+        raise VerificationError(f"a piece has {len(starts)} starts for the {len(messages)} messages it serves")
     if width * copies > block:
         raise VerificationError(f"a piece uses symbols beyond the block length {block}")
-    return Piece(receivers, scalar.messages, scalar.encoder, decoder, width, copies, starts)
+    encoder, decoder = matrix_at(value, "encoder"), optional_matrix_at(value, "decoder")
+    return Piece(receivers, messages, encoder, decoder, width, copies, starts)
 
 
 def _indices(value: Any, name: str, count: int) -> np.ndarray:
@@ -357,7 +341,7 @@ def bound_from(value: Any) -> Bound | None:
     with about("witness"):
         check_keys(value, ["parts"], ["searched", "senders"])
         parts = tuple(map(_part, listed(value["parts"], "parts")))
-        common_denominator(parts)
+        witnesses.common_denominator(parts)
         searched = number_below("searched", value.get("searched", 0), _MAX_SEARCHED)
         return Bound(parts, searched, _senders(value["senders"]) if "senders" in value else None)
 
@@ -365,7 +349,7 @@ def bound_from(value: Any) -> Bound | None:
 def _senders(value: Any) -> SenderProof:
     check_keys(value, ["messages", "steps"])
     steps = tuple(_step(step, _SENDER_SET_COUNTS, 2 * MAX_SIZE) for step in listed(value["steps"], "steps"))
-    common_denominator([Part((), steps)])
+    witnesses.common_denominator([Part((), steps)])
     return SenderProof(number_below("messages", value["messages"], MAX_SIZE + 1), steps)
 
 
@@ -401,7 +385,7 @@ def _part(value: Any) -> Part:
     return Part(tuple(dict.fromkeys(named)), steps, automorphisms, linear_steps)
 
 
-def _step(value: Any, set_counts: dict[str, int] = SET_COUNTS, limit: int = MAX_PART_MESSAGES) -> Step:
+def _step(value: Any, set_counts: dict[str, int] = witnesses.SET_COUNTS, limit: int = MAX_PART_MESSAGES) -> Step:
     if len(listed(value, "a step")) not in (3, 5) or not _WEIGHT.fullmatch(str(value[-1])):
         raise InputError(f"a step must be [kind, sets, weight] or [kind, subset, i, j, weight], not {brief(value)}")
     kind = str(value[0])

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -206,12 +207,9 @@ def credit(method: str, pieces: Iterable[Piece]) -> list[Piece]:
     return [piece if piece.methods else replace(piece, methods=(method,)) for piece in pieces]
 
 
-def placed(pieces: Iterable[Piece]) -> Iterator[tuple[Piece, int]]:
-    """Yield each piece with the index of its first symbol in the broadcast."""
-    start = 0
-    for piece in pieces:
-        yield piece, start
-        start += piece.length
+def placed(pieces: Sequence[Piece]) -> Iterator[tuple[Piece, int]]:
+    """Pair each piece with the index of its first symbol in the broadcast."""
+    return zip(pieces, accumulate((piece.length for piece in pieces), initial=0), strict=False)
 
 
 def check_dense(problem: Problem, block: int) -> None:
@@ -233,8 +231,6 @@ def whole_matrix(name: str, problem: Problem, pieces: Sequence[Piece], block: in
     """Join the `encoder`s or the `decoder`s of the pieces into one matrix, which is sparse if that saves memory."""
     check_dense(problem, block)
     dtype = object if name == "encoder" and any(piece.encoder.dtype == object for piece in pieces) else dtype
-    if dtype is not object and _is_whole_code(problem, pieces, block):
-        return np.asarray(getattr(pieces[0], name)).astype(dtype, order="C")
     blocks: list[tuple[Any, Array, Array]] = []  # each matrix, with the places of its rows and columns in every copy
     if name == "encoder":
         shape = total_length(pieces), problem.n * block
@@ -258,13 +254,6 @@ def whole_matrix(name: str, problem: Problem, pieces: Sequence[Piece], block: in
     return from_entries(shape, *map(np.concatenate, zip(*entries, strict=True)))
 
 
-def _is_whole_code(problem: Problem, pieces: Sequence[Piece], block: int) -> bool:
-    """Check whether a small scalar code is one piece, whose rows and columns are in the problem's order."""
-    if len(pieces) != 1 or block != 1 or max(problem.m, problem.n, pieces[0].length) ** 2 > LARGE:
-        return False
-    return pieces[0].receivers.tolist() == [*range(problem.m)] and pieces[0].messages.tolist() == [*range(problem.n)]
-
-
 def supports(piece: Piece) -> list[np.ndarray]:
     """Return, for each row of a piece's encoder, the messages that it combines."""
     entries = as_sparse(piece.encoder)
@@ -284,15 +273,3 @@ def sent_by(senders: Senders, pieces: Iterable[Piece]) -> list[Hashable]:
     if NOBODY in places:
         raise VerificationError(f"no sender has all the messages of transmission {places.index(NOBODY) + 1}")
     return [senders.names[place] for place in places]
-
-
-def check_sent_by(senders: Senders, pieces: Iterable[Piece], names: list[Any]) -> None:
-    """Raise VerificationError unless these senders can form the rows of the pieces' encoders, one each."""
-    rows = [messages for piece in pieces for messages in supports(piece)]
-    if len(names) != len(rows):
-        raise VerificationError(f"the file names {len(names)} senders for {len(rows)} rows of the encoder")
-    holds = dict(zip(map(str, senders.names), senders.holds, strict=True))
-    for number, (name, messages) in enumerate(zip(map(str, names), rows, strict=True), 1):
-        if name not in holds or not holds[name][messages].all():
-            cause = "lacks one of its messages" if name in holds else "is no sender of this problem"
-            raise VerificationError(f"row {number} of the encoder cannot be sent by {name}, which {cause}")

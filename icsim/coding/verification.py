@@ -84,20 +84,15 @@ def can_decode(field: Field, encoder: Matrix, has: Array, wants: Array) -> Array
     """Decide for each wanted symbol whether some weights give it. The encoder must be exact, and so is the result."""
     able = np.zeros(len(wants), bool)
     for symbols, _, block, held, places in _wanted_blocks(encoder, has, wants):
-        able[symbols] = _can_decode_block(field, block, held, places)
-    return able
-
-
-def _can_decode_block(field: Field, block: Array, has: Array, wants: Array) -> Array:
-    """Decide `can_decode` for one block, with one elimination for each distinct cache."""
-    if len(block) == 1:
-        return (block[0, wants] != 0) & (((block != 0) & ~has).sum(axis=1) == 1)
-    able, caches = np.zeros(len(wants), bool), equal_rows(has)
-    if field.order and caches.max() >= _MANY_CACHES and block.size <= _MAX_REDUCED:
-        block = field.reduce_rows(block)[0]  # which leaves only the rows whose pivots a receiver has or wants
-    for symbols, _, interfering, wanted in _systems(block, has, wants, caches):
-        places = np.unique(wants[symbols], return_inverse=True)[1]
-        able[symbols] = field.independent_columns(interfering, wanted)[places]
+        if len(block) == 1:
+            able[symbols] = (block[0, places] != 0) & (((block != 0) & ~held).sum(axis=1) == 1)
+            continue
+        caches = equal_rows(held)  # each takes one elimination
+        if field.order and caches.max() >= _MANY_CACHES and block.size <= _MAX_REDUCED:
+            block = field.reduce_rows(block)[0]  # which leaves only the rows whose pivots a receiver has or wants
+        for own, _, interfering, wanted in _systems(block, held, places, caches):
+            column = np.unique(places[own], return_inverse=True)[1]
+            able[symbols[own]] = field.independent_columns(interfering, wanted)[column]
     return able
 
 
@@ -284,13 +279,11 @@ def check_shapes(problem: Problem, pieces: Sequence[Piece], block: int | Array) 
     """Raise VerificationError unless each piece's matrices fit its receivers and messages."""
     sizes = np.full(problem.n, block)
     for piece in pieces:
-        wanted, symbols = len(piece.receivers) * piece.width, len(piece.messages) * piece.width
+        shape, symbols = (len(piece.receivers) * piece.width, len(piece.encoder)), len(piece.messages) * piece.width
         if piece.encoder.shape[1:] != (symbols,):
             raise VerificationError(f"an encoder has the shape {piece.encoder.shape}, and needs {symbols} columns")
-        if piece.decoder is not None and piece.decoder.shape != (wanted, len(piece.encoder)):
-            raise VerificationError(
-                f"a decoder has the shape {piece.decoder.shape}, not {wanted} wanted by {len(piece.encoder)} sent"
-            )
+        if piece.decoder is not None and piece.decoder.shape != shape:
+            raise VerificationError(f"a decoder has the shape {piece.decoder.shape}, not {shape}; fix or omit it")
         if (piece.starts + piece.width * piece.copies > sizes[piece.messages]).any():
             raise VerificationError("a piece uses symbols beyond the end of a message")
 

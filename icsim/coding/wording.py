@@ -79,10 +79,9 @@ def aligned(rows: Iterable[tuple[str, object]], width: int) -> Iterator[str]:
     return (f"{label:<{width}}{text}" for label, text in rows)
 
 
-def titled(title: str, lines: Iterable[str]) -> Iterator[str]:
-    """Yield a blank line, a heading, and the indented lines."""
-    yield from ("", title)
-    yield from (f"  {line}" for line in lines)
+def titled(title: str, lines: Iterable[str]) -> list[str]:
+    """Return a blank line, a heading, and the indented lines."""
+    return ["", title, *(f"  {line}" for line in lines)]
 
 
 def setting_text(field: str, block: int) -> str:

@@ -150,7 +150,7 @@ SWAP = Problem([[0, 1], [1, 0]])
         (lambda: Code(SWAP, [[1, 1]], field="gf6"), "unknown field"),
         (lambda: Code(SWAP, [[1, 1]], block=0), "block must be"),
         (lambda: Code(SWAP, [[1, 1]], bound=1), "bound must be"),
-        (lambda: Code.load(SWAP, "code.json"), "code file first"),
+        (lambda: Code.load(SWAP, "code.json"), "not Problem"),
         (lambda: icsim.solve({1: [2], 2: [1]}), "a networkx graph"),
         (lambda: Problem(SWAP.has, wants=[[0], [0, 1]]), "from_receivers"),
         (lambda: Problem(SWAP.has, senders={"relay": 0}), "a list of messages"),

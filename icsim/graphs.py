@@ -10,7 +10,6 @@ import numpy as np
 Array = np.ndarray
 _TILE = 256  # rows and columns that fit the processor's cache
 _WORD_BITS = 64
-_BYTE_SUM = 255  # rows of zeros and ones whose sum fits in a byte
 FEW = 128  # vertices, up to which Python's integers are quicker than NumPy
 
 
@@ -127,15 +126,14 @@ def greedy_sequence(arcs: Array) -> list[int]:
     """Find vertices of which none has an arc to a later one, by repeatedly taking one that rules out the fewest."""
     if len(arcs) <= FEW:
         return _greedy_among_few(arcs)
-    columns, order = transposed(arcs).view(np.uint8), []
+    columns, order = transposed(arcs), []
     alive, ruled_out = np.ones(len(arcs), bool), row_counts(arcs).astype(np.int32)
     while alive.any():
         vertex = int(ruled_out.argmin())
         order.append(vertex)
         gone = [vertex, *np.flatnonzero(arcs[vertex] & alive).tolist()]
         alive[gone] = False
-        for start in range(0, len(gone), _BYTE_SUM):
-            ruled_out -= columns[gone[start : start + _BYTE_SUM]].sum(axis=0, dtype=np.uint8)
+        ruled_out -= columns[gone].sum(axis=0, dtype=np.int16)
         ruled_out[gone] = 2 * len(arcs)  # so that they never count as the fewest
     return order
 

@@ -6,10 +6,9 @@ import copy
 import html
 import os
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from functools import cached_property, wraps
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -392,34 +391,17 @@ def ones(problem: Problem) -> np.ndarray:
     return problem.wants[:, None] == np.arange(problem.n)
 
 
-def _once(build: Callable[[Problem], np.ndarray]) -> Callable[[Problem], np.ndarray]:
-    """Cache a read-only matrix for as long as its problem lives. Each solve works on its own `unnamed` copy."""
-    built: WeakKeyDictionary[Problem, np.ndarray] = WeakKeyDictionary()
-
-    @wraps(build)
-    def kept(problem: Problem) -> np.ndarray:
-        if problem not in built:
-            matrix = build(problem).view()
-            matrix.flags.writeable = False
-            built[problem] = matrix
-        return built[problem]
-
-    return kept
-
-
-@_once
 def side_information_digraph(problem: Problem) -> np.ndarray:
-    """Return the digraph with an arc i -> j where receiver i has or wants what receiver j wants."""
+    """Return the digraph with an arc i -> j where receiver i has or wants what receiver j wants. Do not change it."""
     if problem.is_graph:
         return problem.has
-    everyone = np.arange(problem.m)
-    arcs = submatrix(problem.has, everyone, problem.wants)
-    for receiver in np.flatnonzero(np.bincount(problem.wants)[problem.wants] > 1):
-        arcs[receiver] |= (problem.wants == problem.wants[receiver]) & (everyone != receiver)
+    arcs = submatrix(problem.has, np.arange(problem.m), problem.wants)
+    wants = problem.wants.astype(np.int16)  # which is far quicker to compare
+    arcs |= wants[:, None] == wants
+    np.fill_diagonal(arcs, False)
     return arcs
 
 
-@_once
 def mutual_graph(problem: Problem) -> np.ndarray:
     """Return the undirected graph of the pairs of receivers that one transmission can serve."""
     arcs = side_information_digraph(problem)

@@ -61,3 +61,10 @@ def test_a_drawing_marks_a_maximum_acyclic_set(seed):
     largest = next(subset for subset in subsets if nx.is_directed_acyclic_graph(graph.subgraph(subset)))
     (legend,) = icsim.Problem(has).draw().legends
     assert [text.get_text() for text in legend.get_texts()] == [f"MAIS of {len(largest)}"]
+
+
+def test_a_problem_that_is_changed_in_place_gets_new_derived_graphs():
+    problem = icsim.Problem([[0, 1], [1, 0], [1, 0]], wants=[0, 1, 1])
+    assert len(greedy_acyclic(problem)) == 1
+    problem.has[:] = False
+    assert len(greedy_acyclic(problem)) == 2

@@ -8,12 +8,14 @@ import os
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import chain
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from icsim.errors import InputError, brief, counted, unknown
+from icsim.errors import InputError, brief, counted, unknown, whole_number
+from icsim.fields.work import spend
 from icsim.graphs import greedy_colours, greedy_sequence, strong_components, submatrix, transposed
 
 if TYPE_CHECKING:
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
 RECEIVERS = "receivers"  # in place of a list of senders
 MAX_LINES = 40  # symbols, up to which a problem or a code is printed in full
 MAX_SIZE = 10_000  # receivers, and messages: a dense code for that many takes gigabytes
+Sizes = tuple[int, ...]
 
 
 def check_size(count: int, what: str) -> None:
@@ -491,3 +494,63 @@ def complemented(graph: Problem) -> Problem:
 def greedy_acyclic(problem: Problem) -> list[int]:
     """Find receivers of which none has or wants a later one's message. `bounds.mais` finds the most."""
     return greedy_sequence(side_information_digraph(problem))
+
+
+# Messages of unequal sizes are coded as the problem in which each is cut into as many units as its size.
+
+
+def checked_sizes(problem: Problem, given: Any, block: int = 1) -> Sizes:
+    """Return a size for each message, from a user's list, or from a mapping of those sizes that are not one."""
+    check_one_server(problem, "the search for unequal sizes")
+    if isinstance(given, Mapping):
+        place = {str(name): index for index, name in enumerate(problem.messages)}
+        listed = [1] * problem.n
+        for name, size in given.items():
+            if str(name) not in place:
+                raise InputError(f"sizes: {unknown('message', name, place)}")
+            listed[place[str(name)]] = size
+    elif isinstance(given, str) or not isinstance(given, Iterable) or len(listed := list(given)) != problem.n:
+        raise InputError(f"sizes must be {problem.n} whole numbers, one for each message, not {brief(given)}")
+    sizes = tuple(whole_number("a message's size", size, 0) for size in listed)
+    if not any(sizes[message] for message in problem.wants):
+        raise InputError("every wanted message has size 0, so there is nothing to send; give one a size")
+    if (symbols := count_units(problem, sizes) * block) > MAX_SIZE:
+        raise InputError(
+            f"these sizes make {brief(symbols)} symbols, above the limit of {MAX_SIZE:,}; "
+            "state them in a larger unit, or send real files with `icsim encode`"
+        )
+    return sizes
+
+
+def count_units(problem: Problem, sizes: Sizes) -> int:
+    """Count the units, or the units that all receivers want together if those are more."""
+    return max(sum(sizes), sum(sizes[message] for message in problem.wants))
+
+
+def split_units(problem: Problem, sizes: Sequence[int] | np.ndarray) -> Problem:
+    """Return the problem whose messages are the units, with names such as `a[1]`. A message of size 0 has none."""
+    sizes = np.asarray(sizes)
+    rows, firsts = sizes[problem.wants], np.cumsum(sizes) - sizes
+    entries = int(rows.sum() * sizes.sum())
+    spend(entries, entries // 8)  # of one byte each
+    wants = np.concatenate([firsts[message] + np.arange(sizes[message]) for message in problem.wants])
+    messages = _unit_names(problem.messages, sizes.tolist())
+    receivers = [name for name, count in zip(problem.receivers, rows.tolist(), strict=True) for _ in range(count)]
+    has = problem.has.repeat(rows, axis=0).repeat(sizes, axis=1)
+    return Problem(has, wants, receivers=receivers, messages=messages)
+
+
+def _unit_names(names: Sequence[Hashable], sizes: list[int], depth: int = 1) -> list[Hashable]:
+    """Name the units. If a whole message is already called `a[1]`, they get more brackets, as in `a[[1]]`."""
+    pairs, pattern = list(zip(names, sizes, strict=True)), "{}" + "[" * depth + "{}" + "]" * depth
+    units: list[list[Hashable]]
+    units = [[pattern.format(name, k + 1) for k in range(size)] if size > 1 else [] for name, size in pairs]
+    if not set(map(str, names)).isdisjoint(chain.from_iterable(units)):
+        return _unit_names(names, sizes, depth + 1)
+    return [unit for (name, size), cut in zip(pairs, units, strict=True) for unit in cut or [name] * size]
+
+
+def is_split(units: Problem, problem: Problem, sizes: Sizes) -> bool:
+    """Check whether `units` is, apart from its names, the problem with its messages cut to these sizes."""
+    expected = split_units(problem, sizes)
+    return np.array_equal(expected.has, units.has) and np.array_equal(expected.wants, units.wants)

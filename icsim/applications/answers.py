@@ -18,8 +18,7 @@ from icsim.coding import code as codes
 from icsim.coding.code import Code
 from icsim.coding.code_files import Document, ReadAs, check_figures, make_document
 from icsim.coding.pieces import AUTO
-from icsim.coding.sizes import SizedBound, weigh
-from icsim.coding.witnesses import Bound
+from icsim.coding.witnesses import Bound, SizedBound, weigh
 from icsim.coding.wording import NUMERICAL, aligned, bound_remark, check_row, setting_text, with_decimals
 from icsim.errors import InputError, VerificationError
 from icsim.io.pda import PdaProblem

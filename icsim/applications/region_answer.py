@@ -12,12 +12,11 @@ from icsim.bounds.proofs import Converse
 from icsim.bounds.regions import Arc, Criticality, Point, Region, Scaled, arcs_of, check_size
 from icsim.coding.code import Code, stored_code
 from icsim.coding.code_files import Document, bound_from, bound_value, entry, listed, matrix_value
-from icsim.coding.sizes import checked_sizes, split_units
 from icsim.coding.witnesses import Bound
 from icsim.coding.wording import aligned, linear_form, titled, transmissions
 from icsim.errors import InputError, VerificationError, check_keys, counted, unknown, whole_number
 from icsim.files import about
-from icsim.problem import MAX_LINES, Problem
+from icsim.problem import MAX_LINES, Problem, checked_sizes, split_units
 from icsim.search import Search
 
 _LONGEST_CODE = 160  # characters

@@ -35,11 +35,10 @@ from icsim.bounds.regions import (
 )
 from icsim.coding.code import Code
 from icsim.coding.pieces import AUTO, credit
-from icsim.coding.sizes import count_units, split_units
 from icsim.coding.witnesses import Bound, Demands, Part
 from icsim.errors import InputError
 from icsim.io.problems import as_problem
-from icsim.problem import MAX_SIZE, Problem, components, unnamed
+from icsim.problem import MAX_SIZE, Problem, components, count_units, split_units, unnamed
 from icsim.search import Budget, Clock, Search, one_thread
 from icsim.solvers.api import checked_settings, new_search, run_solver
 from icsim.solvers.interface import EffortOptions

@@ -13,8 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from icsim.bounds import TINY
-from icsim.coding.sizes import weigh
-from icsim.coding.witnesses import MAX_PART_MESSAGES, Bound, Chain, Demands
+from icsim.coding.witnesses import MAX_PART_MESSAGES, Bound, Chain, Demands, weigh
 from icsim.graphs import FEW, equal_rows, masks, row_counts, set_bits, submatrix, transposed, words
 from icsim.problem import Problem, greedy_acyclic, greedy_length, greedy_sequence, ones, side_information_digraph
 from icsim.search import Budget, Search

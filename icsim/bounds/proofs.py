@@ -14,7 +14,6 @@ from math import ceil, lcm
 import numpy as np
 
 from icsim.bounds.notation import Line, Notation, Style, arrange, listing
-from icsim.coding.sizes import SizedBound
 from icsim.coding.witnesses import (
     Bound,
     Chain,
@@ -22,6 +21,7 @@ from icsim.coding.witnesses import (
     Inequality,
     Part,
     SenderProof,
+    SizedBound,
     Variables,
     left_side,
     members,

@@ -19,11 +19,10 @@ from typing import NamedTuple
 import numpy as np
 
 from icsim.coding.code import Code
-from icsim.coding.sizes import Sizes, is_split
 from icsim.coding.witnesses import Bound
 from icsim.errors import InputError, VerificationError
 from icsim.fields import work
-from icsim.problem import Problem, check_one_server
+from icsim.problem import Problem, Sizes, check_one_server, is_split
 
 MAX_MESSAGES = 10  # wanted ones. The numbers of corners and of inequalities grow exponentially
 _AT_ONCE = 2**22  # entries of a table of pairs of vertices

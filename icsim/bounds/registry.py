@@ -24,8 +24,7 @@ from icsim.bounds.products import product_bound
 from icsim.bounds.senders import sender_bound
 from icsim.bounds.tight_sets import tight_set_bound
 from icsim.coding.pieces import Piece
-from icsim.coding.sizes import weigh
-from icsim.coding.witnesses import Bound, Chain, Part
+from icsim.coding.witnesses import Bound, Chain, Part, weigh
 from icsim.problem import Problem, components, greedy_length, induced, message_graph, ones, restrict
 from icsim.search import Search
 

@@ -19,10 +19,9 @@ from numpy.typing import ArrayLike
 from icsim.coding import code_files, wording
 from icsim.coding.code_files import BOUNDED_KEYS, Document, ReadAs, matrix_value
 from icsim.coding.pieces import Matrix, Piece, as_matrix, check_dense, methods_of, sent_by, total_length, whole_matrix
-from icsim.coding.sizes import SizedBound, checked_sizes, split_units
 from icsim.coding.symbols import decode_symbols, encode_symbols
 from icsim.coding.verification import check_shapes, independent_blocks, is_exact, verify, with_decoder
-from icsim.coding.witnesses import Bound
+from icsim.coding.witnesses import Bound, SizedBound
 from icsim.coding.wording import bound_remark, symbol_names, titled, with_decimals
 from icsim.errors import InputError, VerificationError, brief, unknown, whole_number
 from icsim.fields import Field, find_field
@@ -30,7 +29,7 @@ from icsim.fields.work import limited_work
 from icsim.files import about, as_path
 from icsim.io.problems import as_problem
 from icsim.outputs import check_outputs
-from icsim.problem import MAX_LINES, Problem, ones, row_names, side_information_digraph
+from icsim.problem import MAX_LINES, Problem, checked_sizes, ones, row_names, side_information_digraph, split_units
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

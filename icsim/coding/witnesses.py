@@ -11,7 +11,7 @@ any sizes, with a right-hand side that is linear in those sizes. docs/bounds.md 
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property, reduce
 from operator import or_
@@ -21,7 +21,7 @@ import numpy as np
 
 from icsim.errors import VerificationError, brief
 from icsim.graphs import masks, set_bits
-from icsim.problem import Problem
+from icsim.problem import Problem, Sizes, is_split
 
 # The inequalities on four sets A, B, C and D: the coefficient of each union.
 FOUR_SETS = {
@@ -344,6 +344,36 @@ class Bound:
             part.verify(problem)
         if length is not None and length < self.length(block):
             raise VerificationError(f"the code's length {length} is below its lower bound {self.length(block)}")
+
+
+@dataclass(frozen=True)
+class SizedBound(Bound):
+    """A witness on `problem`, as a bound on the codes of `split_units(problem, sizes)`. Make one with `of`.
+
+    It speaks of the whole messages, so that the proof does not grow with the sizes.
+    """
+
+    problem: Problem = field(kw_only=True)
+    sizes: Sizes = field(kw_only=True)
+
+    @classmethod
+    def of(cls, bound: Bound, problem: Problem, sizes: Sizes) -> "SizedBound":
+        """Return the bound that a witness gives for these sizes, or raise VerificationError if it does not hold."""
+        bound.verify(problem)
+        return cls(weigh(bound, problem, sizes).parts, problem=problem, sizes=sizes)
+
+    def verify(self, problem: Problem, length: int | None = None, block: int = 1) -> None:
+        """Raise VerificationError unless the witness holds, and `problem` is that of its units."""
+        is_same = is_split(problem, self.problem, self.sizes)
+        if not is_same or self.parts != weigh(self, self.problem, self.sizes).parts:
+            raise VerificationError("the bound is for another problem, or for messages of other sizes")
+        super().verify(self.problem, length, block)
+
+
+def weigh(bound: Bound, problem: Problem, sizes: Sequence[int] | np.ndarray) -> Bound:
+    """Return the bound with each part valued at its messages' sizes. An exhaustive search does not carry over."""
+    own = ([int(sizes[message]) for message in messages_of(problem, part)] for part in bound.parts)
+    return Bound(tuple(replace(part, sizes=tuple(each)) for part, each in zip(bound.parts, own, strict=True)))
 
 
 def common_denominator(parts: Iterable[Part]) -> int:

@@ -14,11 +14,10 @@ import numpy as np
 
 from icsim.coding.code import Code
 from icsim.coding.pieces import MAX_BLOCK
-from icsim.coding.sizes import checked_sizes, split_units
 from icsim.errors import InputError, VerificationError, brief, whole_number
 from icsim.fields import find_field
 from icsim.io.problems import as_problem
-from icsim.problem import Problem, check_one_server
+from icsim.problem import Problem, check_one_server, checked_sizes, split_units
 from icsim.schema import validated
 from icsim.search import Clock, Search, one_thread
 from icsim.solvers.evaluation import Settings, evaluate, plugin_arguments

@@ -18,8 +18,7 @@ from icsim.bounds import Goal, polymatroid
 from icsim.bounds.polymatroid import polymatroid_bound
 from icsim.bounds.registry import heavy_acyclic
 from icsim.coding.code_files import bound_from
-from icsim.coding.sizes import weigh
-from icsim.coding.witnesses import Inequality, members
+from icsim.coding.witnesses import Inequality, members, weigh
 from icsim.search import Search
 
 C5 = EXAMPLES / "five_cycle.edges"

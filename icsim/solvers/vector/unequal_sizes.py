@@ -9,9 +9,9 @@ import numpy as np
 from icsim.bounds.registry import bound_for_sizes, heavy_acyclic
 from icsim.coding.code import Code, with_decoder
 from icsim.coding.pieces import Piece, credit, total_length
-from icsim.coding.sizes import SizedBound, Sizes, count_units, split_units
+from icsim.coding.witnesses import SizedBound
 from icsim.fields import Field
-from icsim.problem import MAX_SIZE, Problem, induced
+from icsim.problem import MAX_SIZE, Problem, Sizes, count_units, induced, split_units
 from icsim.search import Search, one_thread
 from icsim.solvers.interface import EffortOptions
 from icsim.solvers.pieces import clique_piece, lift, without_messages

@@ -181,8 +181,8 @@ def encode(
 
     PROBLEM is a FILE as for `icsim solve`. Its messages' names are files in FOLDER.
     """
-    from icsim.applications.broadcast.disk import FIELD
-    from icsim.applications.broadcast.encoding import Sender
+    from icsim.applications.broadcast import Sender
+    from icsim.applications.disk import FIELD
     from icsim.io.problems import read_problem
     from icsim.solvers.api import new_search
 

@@ -14,9 +14,8 @@ from matplotlib.patches import Circle, Patch
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from icsim.applications.answers import Answer
-from icsim.applications.network.answer import NetworkAnswer
-from icsim.applications.network.code import NetworkResult, contents
-from icsim.applications.network.network import Network
+from icsim.applications.network.answer import NetworkAnswer, contents
+from icsim.applications.network.network import Network, NetworkResult
 from icsim.applications.region_answer import RegionAnswer, rate_name
 from icsim.bounds.regions import Polytope, Scaled
 from icsim.coding.code import Code, code_figure, from_encoder

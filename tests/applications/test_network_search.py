@@ -8,8 +8,7 @@ import pytest
 from field_oracles import arithmetic
 from test_networks import combination, delivers
 
-from icsim.applications.network.backtracking import search_kernels
-from icsim.applications.network.constructions import multicast_kernels, translate
+from icsim.applications.network.constructions import multicast_kernels, search_kernels, translate
 from icsim.applications.network.network import as_network, simplified
 from icsim.solvers import exact
 from icsim.solvers.api import new_search
@@ -94,7 +93,7 @@ def test_the_search_agrees_with_the_sat_solver():
 
 
 def test_a_search_that_left_values_untried_proves_nothing(monkeypatch):
-    monkeypatch.setattr("icsim.applications.network.backtracking._VALUE_COUNTS", (3,))
+    monkeypatch.setattr("icsim.applications.network.constructions._VALUE_COUNTS", (3,))
     signals = simplified(as_network(combination(6, 2)))  # it needs five elements
     for field, is_solved in (("gf5", True), ("real", False)):
         search = new_search(0, field, None)

@@ -9,8 +9,7 @@ from field_oracles import arithmetic
 from oracles import EXAMPLES
 
 from icsim import InputError, VerificationError, solve_network
-from icsim.applications.network.code import NetworkCode
-from icsim.applications.network.network import as_network
+from icsim.applications.network.network import NetworkCode, as_network
 
 
 def example(name):
@@ -100,7 +99,7 @@ def test_verify_repeats_a_search_over_the_reals(cli, monkeypatch):
     assert "repeated, not proved" in said
     assert "verified" not in said
     assert "finds a code" in cli("verify", nonfano, "proof.json", status=1).stderr
-    monkeypatch.setattr("icsim.applications.network.backtracking._WORK", 100)
+    monkeypatch.setattr("icsim.applications.network.constructions._WORK", 100)
     monkeypatch.setattr("icsim.applications.network.solver._MAX_NUMERICAL", 0)
     assert cli("verify", fano, "proof.json", "--exact", status=1).stdout.splitlines()[1].startswith("not checked")
 

@@ -14,8 +14,8 @@ from entropy_oracles import needs, plain_program, random_problem
 from oracles import EXAMPLES, cycle, largest_acyclic_size, random_digraph, random_graph
 
 import icsim
+from icsim.applications.network.answer import proof_from, proof_value
 from icsim.applications.network.network import as_network
-from icsim.applications.network.proofs import proof_from, proof_value
 from icsim.applications.network.solver import index_bound, strong_bound
 from icsim.bounds import Goal, polymatroid, registry, tight_sets
 from icsim.bounds.mais import MaisTable, mais_bound

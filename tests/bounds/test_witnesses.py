@@ -12,8 +12,8 @@ import yaml
 from oracles import EXAMPLES, ROOT, cycle, rank
 
 from icsim import InputError, Problem, VerificationError
-from icsim.applications.network.network import as_network
-from icsim.applications.network.proofs import Cut, Exhausted, IndexBound, proof_from, proof_value
+from icsim.applications.network.answer import proof_from, proof_value
+from icsim.applications.network.network import Cut, Exhausted, IndexBound, as_network
 from icsim.coding.code_files import bound_from, bound_value
 from icsim.coding.witnesses import Bound, Demands, Inequality, Part, common_denominator, holds, right_side
 

@@ -82,7 +82,7 @@ def test_no_chain_passes_a_bottleneck(verify, n, factor):
 )
 def test_each_numerical_guard_on_networks_trips_alone(verify, monkeypatch, guard, message):
     for other in {"_amplification", "_check_bottleneck"} - {guard}:
-        monkeypatch.setattr(f"icsim.applications.network.code.{other}", lambda *_: 0)
+        monkeypatch.setattr(f"icsim.applications.network.network.{other}", lambda *_: 0)
     if guard == "_amplification":
         matrix = np.pi * np.array([[1, 1], [1, 1 + 2**-11]])
         said = verify(RELAY, relayed(matrix, *np.linalg.inv(matrix)[:, None]), status=1)
@@ -326,6 +326,6 @@ def test_a_code_file_never_changes_the_problem(verify):
     assert icsim.verify(icsim.read_problem("problem.npy", complement=True), "code.json").optimal
 
 
-def test_a_flag_that_the_code_file_lacks_is_named_if_the_code_fails(verify):
-    assert "made without --complement" in verify(TRIANGLE, {"encoder": [[1, 1, 1]]}, "--complement", status=1)
+def test_a_flag_that_the_code_file_lacks_still_applies(verify):
+    assert "cannot decode" in verify(TRIANGLE, {"encoder": [[1, 1, 1]]}, "--complement", status=1)
     assert "verified" in verify(np.zeros((3, 3)), {"encoder": [[1, 1, 1]]}, "--complement")

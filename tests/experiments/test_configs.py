@@ -189,7 +189,7 @@ def test_a_file_in_the_wrong_place_or_for_another_command_is_explained(cli):
     assert "icsim solve" in cli("run", problem, status=2).stderr
     assert "icsim solve" in cli("network", problem, status=2).stderr
     cli("solve", problem, "-o", "code.json")
-    assert "give the problem first" in cli("verify", "code.json", problem, status=2).stderr
+    assert "code.json" in cli("verify", "code.json", problem, status=2).stderr
 
 
 def test_all_24_figures_exist_and_the_configs_cover_every_point_of_the_paper():

@@ -8,12 +8,12 @@ from functools import partial
 from itertools import chain, combinations, islice
 from typing import Any
 
+import numpy as np
+
 from icsim.applications.network import constructions
-from icsim.applications.network.backtracking import search_kernels
-from icsim.applications.network.code import NetworkCode, NetworkResult
-from icsim.applications.network.constructions import LocalKernels, side_by_side, through_extensions, translate
-from icsim.applications.network.network import Network, Signals, as_drawn, as_network, simplified
-from icsim.applications.network.proofs import Cut, Exhausted, IndexBound, Proof
+from icsim.applications.network import network as networks
+from icsim.applications.network.constructions import LocalKernels, search_kernels, side_by_side, through_extensions
+from icsim.applications.network.network import Cut, Exhausted, IndexBound, Network, NetworkCode, NetworkResult, Signals
 from icsim.bounds.mais import mais_bound
 from icsim.bounds.registry import tighten_bound
 from icsim.coding.witnesses import Bound
@@ -34,7 +34,7 @@ _SHORTCUT_SHARE = 0.25  # of the work, for a search whose failure proves nothing
 _CUT_WORK = 50_000  # sets of terminals times edges
 _EXCESS = Fraction(1, 1000)  # any will do, and the search stops at the first
 
-Found = NetworkCode | Proof | None
+Found = NetworkCode | networks.Proof | None
 Attempts = Iterator[LocalKernels | Exhausted | None]
 
 
@@ -73,7 +73,7 @@ def solve_network(
         >>> icsim.solve_network(line).status
         'impossible'
     """
-    return solve_network_until(new_search(seed, field, time_limit, effort, jobs), as_network(network), block)
+    return solve_network_until(new_search(seed, field, time_limit, effort, jobs), networks.as_network(network), block)
 
 
 def solve_network_until(search: Search, network: Network, block: int | str) -> NetworkResult:
@@ -85,7 +85,7 @@ def solve_network_until(search: Search, network: Network, block: int | str) -> N
         found: Found = violated_cut(network, search.clock)
         used = fixed or 1
         if not found:
-            signals = simplified(network)
+            signals = networks.simplified(network)
             used, found = (fixed, _at_block(signals, fixed, search)) if fixed else _at_any_block(signals, search)
         if isinstance(found, NetworkCode):
             return NetworkResult(network, search.field, used, code=found)
@@ -101,7 +101,7 @@ def repeat_search(network: Network, block: int, search: Search) -> bool:
         VerificationError: A code was found.
     """
     with one_thread():
-        found = _first_found(simplified(network), block, search, _guess, _backtrack, _through_index_coding)
+        found = _first_found(networks.simplified(network), block, search, _guess, _backtrack, _through_index_coding)
     if isinstance(found, NetworkCode):
         raise VerificationError(
             f"the file claims that no code over {search.arithmetic.title} exists, but repeating the search finds a code"
@@ -144,7 +144,7 @@ def _first_found(signals: Signals, block: int, search: Search, *methods: Callabl
     for attempt in chain.from_iterable(method(signals, block, search) for method in methods):
         if isinstance(attempt, Exhausted):
             return attempt
-        if attempt is not None and (code := translate(signals, attempt, search.arithmetic, block)):
+        if attempt is not None and (code := constructions.translate(signals, attempt, search.arithmetic, block)):
             return code
     return None
 
@@ -152,7 +152,7 @@ def _first_found(signals: Signals, block: int, search: Search, *methods: Callabl
 def _guess(signals: Signals, block: int, search: Search) -> Attempts:
     """Yield plain sums, which are the easiest to read, then the classical codes, and then random coefficients."""
     field = search.arithmetic
-    yield side_by_side([constructions.plain_sums(signals, field)] * block)
+    yield {signal: field.elements(np.tile(np.eye(block), len(parts))) for signal, parts in signals.made_of.items()}
     multicast = partial(constructions.multicast_kernels, signals, search=search)
     methods = multicast, partial(constructions.reed_solomon_kernels, signals)
     for method in methods:
@@ -216,16 +216,16 @@ def violated_cut(network: Network, clock: Clock) -> Cut | None:
     return None
 
 
-def index_bound(network: Network, search: Search) -> Proof | None:
+def index_bound(network: Network, search: Search) -> IndexBound | None:
     """Look for a proof by the MAIS bound, which is quick."""
-    drawn = as_drawn(network)
+    drawn = networks.as_drawn(network)
     bound = mais_bound(drawn.index_problem(), search)
     return IndexBound(bound) if bound.rate > len(drawn.made_of) else None
 
 
-def strong_bound(network: Network, search: Search) -> Proof | None:
+def strong_bound(network: Network, search: Search) -> IndexBound | None:
     """Look for a proof by the slower bounds. It holds at every block length, for all codes or for linear ones."""
-    signals = simplified(network)
+    signals = networks.simplified(network)
     if not (capacity := len(signals.made_of)):
         return None
     # The first receivers are the edges, in an order that is acyclic. Any excess over that rules out a code.

@@ -110,7 +110,7 @@ def run_compare(
     file: Path, field: str, seed: int, effort: float, time_limit: float | None, as_json: bool, **reading: Any
 ) -> None:
     """Print the rate of each scheme and bound on the problem in a file."""
-    from icsim.solvers.comparison import compare_schemes
+    from icsim.solvers.api import compare_schemes
 
     arithmetic = find_field(field)
     problem, description = KINDS["index"].read(file, ReadAs(**reading))

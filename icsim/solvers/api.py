@@ -1,4 +1,4 @@
-"""The public function `solve`, and the entry points that commands and applications share with it."""
+"""The public function `solve`, the comparison of baselines, and the entry points for commands and applications."""
 
 import sys
 import traceback
@@ -8,12 +8,12 @@ from contextlib import contextmanager, redirect_stdout
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from icsim.coding.code import Code
-from icsim.coding.pieces import MAX_BLOCK
+from icsim.coding.pieces import AUTO, MAX_BLOCK
 from icsim.errors import InputError, VerificationError, brief, whole_number
 from icsim.fields import find_field
 from icsim.io.problems import as_problem
@@ -21,9 +21,9 @@ from icsim.problem import Problem, check_one_server, checked_sizes, split_units
 from icsim.schema import validated
 from icsim.search import Clock, Search, one_thread
 from icsim.solvers.evaluation import Settings, evaluate, plugin_arguments
-from icsim.solvers.interface import UPPER_BOUND, EffortOptions
+from icsim.solvers.interface import BOUND, CODE, OPTIMUM, UPPER_BOUND, EffortOptions
 from icsim.solvers.plugins import Function, check_call, find_once, is_plugin, name_of
-from icsim.solvers.registry import checked_block, checked_settings
+from icsim.solvers.registry import SOLVERS, checked_block, checked_settings
 from icsim.solvers.vector.unequal_sizes import bound_units, solve_units
 
 _PACKAGE = Path(__file__).parents[1]
@@ -167,3 +167,43 @@ def _run_sized(settings: Settings, problem: Problem, given: Any, search: Search)
     if settings.solver.shares_time:
         return solve_units(problem, sizes, block, run, search)
     return replace(run_solver(settings, split_units(problem, sizes), search), bound=bound_units(problem, sizes, search))
+
+
+class Row(NamedTuple):
+    """A verified code or bound."""
+
+    name: str
+    kind: str
+    rate: Fraction
+    block: int | None = None
+    exact: bool = True  # or else a code is only numerical
+    optimum: bool | None = None  # whether a baseline's value is known to be its optimum
+
+    @property
+    def meaning(self) -> str:
+        """Describe what the rate is."""
+        if self.kind == BOUND:
+            return "a lower bound" + ("" if self.optimum else ", perhaps below its optimum")
+        code = "a code" if self.exact else "a numerical code, not proved"
+        if self.optimum is None:
+            return code
+        return f"{code}, " + ("the scheme's optimum" if self.optimum else "only an upper bound on the scheme's optimum")
+
+
+def compare_schemes(problem: Problem, field: str, seed: int, effort: float, time_limit: float | None) -> list[Row]:
+    """Run `best` and every baseline, and return the rows by rising rate, with bounds before codes of the same rate."""
+    entries: list[tuple[str, int | str]] = [("best", AUTO), ("best", 1)]
+    entries += [(name, 1) for name, solver in SOLVERS.items() if solver.is_baseline]
+    rows = []
+    for name, block in entries:
+        search = new_search(seed, field, time_limit, effort)
+        settings = checked_settings(name, field, block, {"effort": effort})
+        with one_thread():
+            result = evaluate(settings, problem, search)
+        optimum = search.stats.stop == OPTIMUM if settings.solver.is_baseline else None
+        if result.value:
+            rows.append(Row(name, BOUND, Fraction(result.value.rate), optimum=optimum))
+        elif code := result.code:
+            label = name if block == 1 else f"{name} --block {block}"
+            rows.append(Row(label, CODE, code.rate, code.block, code.exact, optimum))
+    return sorted(rows, key=lambda row: (row.rate, row.kind != BOUND))

@@ -13,8 +13,8 @@ import numpy as np
 from icsim.bounds.mais import restarted_acyclic
 from icsim.coding.pieces import Piece
 from icsim.coding.verification import can_decode
-from icsim.fields import find_field, prime_first
-from icsim.fields.finite import FiniteField
+from icsim.fields import prime_first
+from icsim.fields.finite import FiniteField, PrimeField
 from icsim.graphs import masks, set_bits
 from icsim.problem import Problem
 from icsim.search import Budget, OutOfWork, Search
@@ -33,7 +33,6 @@ _ACYCLIC_STARTS = 10
 _WORK = 2e6
 # A prime, a generator of its nonzero residues, and an integer matrix of the same order, which is a complex root of one.
 _ROOTS_OF_UNITY = [(7, 3, np.array([[0, -1], [1, 1]])), (5, 2, np.array([[0, -1], [1, 0]]))]
-_ROOTS_WIDTH = 2
 
 
 class Points:
@@ -192,25 +191,17 @@ def find_encoder(
 def find_by_null_space(best: Incumbent, search: Search) -> list[Piece] | None:
     """Return a code over a finite field that meets the lower bound, if that is an acyclic set."""
     for field in prime_first(search.arithmetic):
-        if found := find_null_space(best.problem, field, search):
-            return [_systematic_piece(best.problem, found[0], field.negative(found[1]))]
+        if (encoder := find_null_space(best.problem, field, search)) is not None:
+            return [Piece(np.arange(best.problem.m), np.arange(best.problem.n), encoder, None)]
     return None
 
 
-def _systematic_piece(problem: Problem, sent: Array, parities: Array, width: int = 1) -> Piece:
-    """Return the code that sends each of `sent` plus a combination of the other messages."""
-    is_sent = np.isin(np.arange(problem.n), sent).repeat(width)
-    encoder = np.zeros((len(parities), len(is_sent)), parities.dtype)
-    encoder[:, is_sent], encoder[:, ~is_sent] = np.eye(len(parities)), parities
-    return Piece(np.arange(problem.m), np.arange(problem.n), encoder, None, width)
-
-
-def find_null_space(problem: Problem, field: FiniteField, search: Search) -> tuple[Array, Array] | None:
-    """Find the null space of a code that meets the lower bound, unless there is none or the search is too large.
+def find_null_space(problem: Problem, field: FiniteField, search: Search) -> Array | None:
+    """Find an encoder that meets the lower bound by its null space, unless there is none or the search is too large.
 
     Each message gets a vector with one coordinate for each transmission saved. These span the null space of a code if
     and only if every wanted vector is in the span of those that its receiver has. So this is a search for the
-    representation of a matroid. Return an acyclic set of messages and their vectors. The others have the unit vectors.
+    representation of a matroid. The encoder sends each message of an acyclic set plus a combination of the others.
     """
     if problem.n > _MAX_MESSAGES or field.order ** (problem.n - search.lower_bound) > _MAX_NULL_VECTORS:
         return None
@@ -219,7 +210,7 @@ def find_null_space(problem: Problem, field: FiniteField, search: Search) -> tup
     basis = np.setdiff1d(np.arange(problem.n), sent).tolist()
     if not basis or len(sent) != search.lower_bound:
         return None
-    budget, wants = search.budget(_WORK), problem.wants.tolist()
+    budget, wants, identity = search.budget(_WORK), problem.wants.tolist(), np.eye(problem.n, dtype=np.int64)
     caches = [frozenset(np.flatnonzero(row).tolist()) for row in problem.has]
     holders = [np.flatnonzero(column).tolist() for column in problem.has.T]
     wanters = [np.flatnonzero(problem.wants == message).tolist() for message in range(problem.n)]
@@ -252,7 +243,7 @@ def find_null_space(problem: Problem, field: FiniteField, search: Search) -> tup
         vectors = _backtrack(points, start, basis, [1] * problem.n, propagate)
     except OutOfWork:
         return None
-    return None if vectors is None else (sent, vectors[sent])
+    return None if vectors is None else field.subtract(identity[sent], vectors[sent] @ identity[basis])
 
 
 def roots_of_unity_piece(problem: Problem, search: Search) -> Piece | None:
@@ -264,15 +255,13 @@ def roots_of_unity_piece(problem: Problem, search: Search) -> Piece | None:
     if search.arithmetic.order:
         return None
     for prime, generator, root in _ROOTS_OF_UNITY:
-        field = find_field(f"gf{prime}")
-        assert isinstance(field, FiniteField)
-        if not (found := find_null_space(problem, field, search)):
+        if (encoder := find_null_space(problem, PrimeField(prime, 1), search)) is None:
             continue
-        (sent, vectors), images = found, np.zeros((prime, *root.shape))
+        images = np.zeros((prime, *root.shape))
         for exponent in range(prime - 1):
             images[pow(generator, exponent, prime)] = np.linalg.matrix_power(root, exponent)
-        parities = images[vectors].swapaxes(1, 2).reshape(len(sent) * _ROOTS_WIDTH, -1)
-        piece = _systematic_piece(problem, sent, -parities, _ROOTS_WIDTH)
-        if can_decode(search.arithmetic, piece.encoder, piece.has(problem), piece.wants(problem)).all():
+        encoder = images[encoder].swapaxes(1, 2).reshape(len(encoder) * len(root), -1)
+        piece = Piece(np.arange(problem.m), np.arange(problem.n), encoder, None, len(root))
+        if can_decode(search.arithmetic, encoder, piece.has(problem), piece.wants(problem)).all():
             return piece
     return None

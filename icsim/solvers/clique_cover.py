@@ -26,7 +26,6 @@ _HIGH_EFFORT = 4  # from this effort on, a share of the work pays for enough rou
 _DSATUR_SHARE, _EVOLUTION_SHARE = 0.1, 0.7
 
 _VERTEX_WORK = 8000  # for DSATUR to colour one vertex, apart from scanning the others
-_BLAME = 1.0  # added to the priority of a vertex that needed one colour too many; a barred colour adds one
 _MEMORY = 0.98  # the factor by which blame decays in each round
 
 _MOVES_PER_VERTEX = 2  # in the first tabu searches. They double whenever the two parents have become alike
@@ -57,7 +56,7 @@ def dsatur_colours(conflicts: Array, best: Array, work: float, search: Search) -
             priorities += newly
             priorities[vertex] = -np.inf
         best = min(best, colours, key=np.max)
-        blame = _MEMORY * blame + _BLAME * (colours >= best.max())
+        blame = _MEMORY * blame + (colours >= best.max())  # as much as a barred colour adds
     return best
 
 

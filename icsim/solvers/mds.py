@@ -14,7 +14,6 @@ import numpy as np
 from icsim.bounds.mais import mds_length
 from icsim.coding.code import Code, is_exact
 from icsim.coding.pieces import Matrix, Piece, from_entries, piece_for
-from icsim.coding.verification import can_decode, find_decoder
 from icsim.fields import Field
 from icsim.fields.finite import FiniteField
 from icsim.graphs import classes, equal_rows, row_counts, submatrix, transposed, unpacked, words
@@ -31,7 +30,6 @@ _MAX_NUMERICAL = 2000  # messages: the numerical tests decompose whole matrices,
 _NUMERICAL_SECONDS = 2e-9  # a generous guess at what those tests take, for each cube of the size
 _MAX_WORK = 4e7  # entries of all receivers' systems
 _BUILDING_SHARE = 0.4  # of the time left, since verifying the piece takes as long again
-_RECEIVERS_AT_ONCE = 64
 _SHARING = 2  # receivers for each client, from which working by client pays
 _FEW_CLIENTS, _FEW_MESSAGES = 64, 257  # up to which finishing a piece is quicker than any other code
 _SIZES = (2, 9, 99, 999, 999, 9999, 9999, 99_999)  # of the whole numbers in each draw
@@ -66,7 +64,7 @@ def mds_piece(problem: Problem, receivers: Array, search: Search, by_client: boo
     saving, systems = group.n - length, int(equal_rows(group.has).max()) + 1 if by_client else group.m
     if 1 in (length, saving):
         return (clique_piece if length == 1 else cycle_piece)(problem, receivers)
-    unknowns, build = min(length, saving), _from_caches if saving <= length else _from_lacks
+    unknowns, build = min(length, saving), _from_caches if saving <= length else _from_clients
     if saving and _SHARING * systems <= group.m and systems * length**2 <= _MAX_WORK:
         build, clock = _from_clients, Clock() if systems <= _FEW_CLIENTS and group.n <= _FEW_MESSAGES else clock
     elif MAX_EXACT < group.n <= _MAX_NUMERICAL and unknowns > _SMALL_SYSTEM and not field.order:
@@ -87,17 +85,6 @@ def _from_clients(group: Problem, parity: Array, field: Field, clock: Clock) -> 
     encoder = field.elements(np.hstack([np.eye(len(parity)), parity]))
     decoder = clients_decoder(encoder, group.has, group.wants, field, clock)
     return None if decoder is None else (encoder, decoder)
-
-
-def _from_lacks(group: Problem, parity: Array, field: Field, clock: Clock) -> tuple[Array, Array] | None:
-    """Build the encoder and decoder of a short code, where each receiver solves for the messages that it lacks."""
-    encoder, decoder = field.elements(np.hstack([np.eye(len(parity)), parity])), []
-    for start in range(0, group.m, _RECEIVERS_AT_ONCE):
-        has, wants = (rows[start : start + _RECEIVERS_AT_ONCE] for rows in (group.has, group.wants))
-        if clock.expired or not can_decode(field, encoder, has, wants).all():
-            return None
-        decoder.append(find_decoder(field, encoder, has, wants))
-    return encoder, np.vstack(decoder)
 
 
 def _from_caches(group: Problem, parity: Array, field: Field, clock: Clock) -> tuple[Matrix, Matrix] | None:

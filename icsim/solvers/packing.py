@@ -21,8 +21,9 @@ import numpy as np
 
 from icsim.bounds.linear_programs import Status, add_columns, add_empty_rows, new_program, solve_program
 from icsim.coding.pieces import Piece, piece_for
+from icsim.coding.verification import with_decoder
 from icsim.graphs import classes, masks, row_counts, set_bits, transposed
-from icsim.problem import message_graph, restrict, wanting
+from icsim.problem import message_graph, wanting
 from icsim.search import Clock, Search
 from icsim.solvers.clique_cover import baseline_colours
 from icsim.solvers.pieces import clique_piece, cycle_piece
@@ -55,12 +56,12 @@ class Composite(NamedTuple):
         """Return the number of vertices less the number of transmissions."""
         return sum(map(len, self.parts)) - 2 if len(self.parts) == 3 else 2
 
-    def code(self, has: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return an encoder and a decoder for the group, in integers that work over any field."""
-        within = has[np.ix_(self.group, self.group)]
+    def encoder(self, has: np.ndarray) -> np.ndarray:
+        """Return an encoder for the group, in integers that work over any field."""
         if len(self.parts) == 2:
-            return _interlinked_code(within)
-        return _aligned_code(within, np.array([np.isin(self.group, part) for part in self.parts]).argmax(axis=0))
+            return _interlinked_encoder(has[np.ix_(self.group, self.group)])
+        a, b, c = self.parts  # send A + C and B + C. Each receiver cancels the class that it may lack
+        return np.array([np.isin(self.group, a + c), np.isin(self.group, b + c)], float)
 
 
 def price_composites(has: np.ndarray, groups: Savings, duals: np.ndarray) -> dict[Group, Composite]:
@@ -90,18 +91,8 @@ def _padded(groups: Sequence[Group]) -> tuple[np.ndarray, np.ndarray]:
     return np.array([group + (-1,) * (width - len(group)) for group in groups]), np.array(list(map(len, groups)))
 
 
-def _aligned_code(has: np.ndarray, classes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Send A + C and B + C. Each receiver cancels the class that it may lack."""
-    directions, cancelling = np.array([[1, 0], [0, 1], [1, 1]]), np.array([[0, 1], [1, 0], [1, -1]])
-    following = (classes + 1) % 3
-    holds_following = (has | (classes != following[:, None])).all(axis=1)
-    decoder = cancelling[np.where(holds_following, (classes + 2) % 3, following)]
-    signs = (decoder * directions[classes]).sum(axis=1, keepdims=True)
-    return directions[classes].T.astype(float), (decoder * signs).astype(float)
-
-
-def _interlinked_code(has: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return matrices that save two on a strongly connected digraph in which no vertex meets every cycle.
+def _interlinked_encoder(has: np.ndarray) -> np.ndarray:
+    """Return an encoder that saves two on a strongly connected digraph in which no vertex meets every cycle.
 
     It sends each message less the first of its class and, if there are three classes, the sum of those firsts.
     """
@@ -113,17 +104,8 @@ def _interlinked_code(has: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     classes = tried[served.all(axis=1) & (np.ptp(tried, axis=1) > 0)][0]
     used, firsts, index = np.unique(classes, return_index=True, return_inverse=True)
     identity = np.eye(n)
-    fitting = identity.copy()
-    for vertex in range(n):
-        if (own := has[vertex] & (classes == classes[vertex])).any():
-            fitting[vertex, own.argmax()] = -1
-        else:
-            fitting[vertex, [(has[vertex] & (classes == k)).argmax() for k in used if k != classes[vertex]]] = 1
-    later = np.setdiff1d(np.arange(n), firsts)
-    encoder, decoder = (identity - identity[firsts[index]])[later], fitting[:, later]
-    if len(used) < 3:
-        return encoder, decoder
-    return np.vstack([encoder, identity[firsts].sum(axis=0)]), np.column_stack([decoder, fitting.sum(axis=1) / 3])
+    differences = np.delete(identity - identity[firsts[index]], firsts, axis=0)
+    return differences if len(used) < 3 else np.vstack([differences, identity[firsts].sum(axis=0)])
 
 
 LONGEST_LISTED = 12
@@ -298,8 +280,8 @@ def pack_groups(best: Incumbent, search: Search) -> list[Piece]:
     for group, saving in sorted(chosen.items()):
         receivers = wanting(problem, wanted[list(group)])
         if group in composites and composites[group].saving == saving:
-            encoder, decoder = composites[group].code(has)
-            pieces.append(piece_for(problem, receivers, encoder, decoder[restrict(problem, receivers).wants]))
+            encoder = search.arithmetic.elements(composites[group].encoder(has))
+            pieces.append(with_decoder(problem, piece_for(problem, receivers, encoder, None), search.arithmetic))
         else:
             pieces.append((clique_piece if saving == len(group) - 1 else cycle_piece)(problem, receivers))
     return pieces

@@ -51,11 +51,11 @@ def test_every_composite_has_a_code_that_saves_what_it_claims(p):
     for seed in range(8):
         has, duals = random_digraph(12, p, seed), np.random.default_rng(seed).uniform(0, p, 12)
         for group, composite in price_composites(has, cliques_and_cycles(has), duals).items():
-            encoder, decoder = composite.code(has)
+            encoder = composite.encoder(has)
             problem = Problem(has[np.ix_(group, group)])
             assert len(group) - len(encoder) == composite.saving > duals[list(group)].sum()
-            assert everyone_decodes(Code(problem, encoder, decoder))
-            assert everyone_decodes(Code(problem, encoder % 2, decoder % 2, "gf2"))
+            assert everyone_decodes(Code(problem, encoder))
+            assert everyone_decodes(Code(problem, encoder % 2, field="gf2"))
             checked += 1
     assert checked > 20
 

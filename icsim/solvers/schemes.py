@@ -1,12 +1,12 @@
 """The schemes and bounds of the literature, as baselines. Each is the optimum over one family of codes or proofs."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
-from itertools import chain
-from typing import Literal, NamedTuple
+from itertools import chain, count
+from typing import Literal
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from icsim.bounds.linear_programs import Status, add_columns, add_empty_rows, ne
 from icsim.bounds.mais import largest_acyclic, mais_bound, mds_length
 from icsim.bounds.polymatroid import solve_shannon_program
 from icsim.coding.code import Code
-from icsim.coding.pieces import MAX_BLOCK, Piece, total_length
+from icsim.coding.pieces import MAX_BLOCK, Piece
 from icsim.coding.witnesses import Bound
 from icsim.fields import Field, extension, largest_degree
 from icsim.graphs import classes, lacking, masks, set_bits, transposed
@@ -29,45 +29,32 @@ from icsim.solvers.packing import pack_shortest_cycles
 from icsim.solvers.pieces import assemble, clique_piece, cover_pieces, cycle_piece, join_symbols, lift
 from icsim.solvers.portfolio import best
 from icsim.solvers.stage import Component, joint_bound, split_up
-from icsim.solvers.vector.stages import over_subfield
+from icsim.solvers.vector.stages import TOLERANCE, common_denominator, over_subfield
 from icsim.solvers.vector.time_sharing import Column, RestrictedMaster, ShortCodes, gaining, lay_out, price_cycles
 
 Array = np.ndarray
 
 ALWAYS_EXACT = 12  # up to this many messages, a search is exhaustive, or at least gets far more work
-TOLERANCE = 1e-7  # for the numbers in the solution of a linear program
 MAX_TABULATED = 16  # messages in a component: the tables have a row for every subset
 MAX_IN_PROGRAM = 300  # beyond this many messages, a linear program is too slow to be worth its gain
-_LARGEST_DENOMINATOR = 10_000
 _MAX_CLIQUES = 10_000  # the most that are listed; thirteen messages have fewer
 _ROUNDS, _CLIQUE_STARTS = 60, 50  # of column generation, and in each round
 _IDLE_ROUNDS = 5  # the search for better groups ends after this many rounds in a row without one
 
-
-class Found(NamedTuple):
-    """A scheme's code, which may be over an extension of the requested field."""
-
-    pieces: list[Piece]
-    block: int
-    is_optimum: bool  # whether the scheme has no better code
-    degree: int = 1  # of that extension
+Found = tuple[Code, bool]  # a code, perhaps over an extension of the field, and whether the scheme has no better one
 
 
 def run_scheme(
     find: Callable[[Problem, Search], Found], problem: Problem, options: EffortOptions, search: Search
 ) -> Code:
     """Run a scheme as a solver. `find` sees only the wanted messages, and may stop at the MAIS bound."""
-    wanted, field = np.unique(problem.wants), search.arithmetic
-    served = induced(problem, wanted)[0]
-    bound = mais_bound(served, search)
-    found = find(served, replace(search, lower_bound=bound.length(1)))
-    pieces = [replace(piece, messages=wanted[piece.messages]) for piece in found.pieces]
-    code = assemble(problem, pieces, extension(field, found.degree).name, found.block)
-    if found.degree > 1:
-        pieces = [over_subfield(field, piece, found.degree) for piece in code.decodable_pieces]
-        code = Code.from_pieces(problem, pieces, search.field, found.block * found.degree)
-    search.stats.stop = OPTIMUM if found.is_optimum or code.rate == bound.rate else UPPER_BOUND
-    return replace(code, bound=bound)
+    served, receivers = induced(problem, np.unique(problem.wants))
+    field, bound = search.arithmetic, mais_bound(served, search)
+    code, is_optimum = find(served, replace(search, lower_bound=bound.length(1)))
+    search.stats.stop = OPTIMUM if is_optimum or code.rate == bound.rate else UPPER_BOUND
+    degree = next(degree for degree in count(1) if extension(field, degree).name == code.field)
+    pieces = code.pieces if degree == 1 else [over_subfield(field, piece, degree) for piece in code.decodable_pieces]
+    return Code.from_pieces(problem, lift(problem, receivers, pieces), search.field, code.block * degree, bound)
 
 
 def longest_mds(field: Field) -> int:
@@ -75,24 +62,11 @@ def longest_mds(field: Field) -> int:
     return min(MAX_EXACT, field.order ** largest_degree(field) + 1) if field.order else MAX_EXACT
 
 
-def mds_degree(field: Field, symbols: int, length: int) -> int:
-    """Return the degree of the smallest extension that has an MDS code of this length on so many symbols."""
-    degree = 1
-    while field.order and 1 < length < symbols - 1 and field.order**degree + 1 < symbols:
-        degree += 1
-    return degree
-
-
-def building_search(search: Search, degree: int) -> Search:
-    """Return the search with which a scheme builds its MDS codes, which has no limit on time or work."""
-    return replace(search, field=extension(search.arithmetic, degree).name, clock=Clock(), effort=math.inf)
-
-
-def common_denominator(amounts: np.ndarray) -> int:
-    """Return the block length that makes the amounts whole numbers, or `MAX_BLOCK + 1` if it is longer."""
-    used = set(amounts[amounts > TOLERANCE].round(12).tolist())
-    denominators = (Fraction(amount).limit_denominator(_LARGEST_DENOMINATOR).denominator for amount in used)
-    return min(math.lcm(*denominators), MAX_BLOCK + 1)
+def building_search(search: Search, shapes: Iterable[tuple[int, int]]) -> Search:
+    """Return a search without limits, over the smallest extension that has MDS codes of these lengths and widths."""
+    field, widest = search.arithmetic, max((width for length, width in shapes if 1 < length < width - 1), default=0)
+    degree = next(degree for degree in count(1) if not field.order or widest <= field.order**degree + 1)
+    return replace(search, field=extension(field, degree).name, clock=Clock(), effort=math.inf)
 
 
 def mutual_messages(problem: Problem) -> Array:
@@ -136,7 +110,7 @@ def _group(problem: Problem, messages: Array, length: int, search: Search) -> Co
         if length in (1, len(messages) - 1):
             return (clique_piece if length == 1 else cycle_piece)(problem, receivers)
         piece = mds_piece(problem, receivers, search)
-        assert piece is not None  # `longest_mds` and `mds_degree` ensure that the MDS code exists
+        assert piece is not None  # `longest_mds` and `building_search` ensure that the MDS code exists
         return piece
 
     return Column(messages, length, build)
@@ -244,12 +218,12 @@ def _find_cover(family: Family, fractional: bool, problem: Problem, search: Sear
         rounded = [program.plan(np.full(n, block), search.clock)] if program else []
         options = [[(group, block) for group in partition], *rounded]
         plans.append(min(options, key=lambda plan: sum(group.length * copies for group, copies in plan)))
-    degree = max(mds_degree(search.arithmetic, len(group.messages), group.length) for group, _ in chain(*plans))
-    builder, pieces = building_search(search, degree), []
+    builder, pieces = building_search(search, ((group.length, len(group.messages)) for group, _ in chain(*plans))), []
     for (part, receivers), plan in zip(parts, plans, strict=True):
         plan = [(_group(part, group.messages, group.length, builder), copies) for group, copies in plan]
         pieces += lift(problem, receivers, lay_out(part, plan, np.full(part.n, block), builder.arithmetic))
-    return Found(pieces, block, is_optimum and total_length(pieces) / block < value + TOLERANCE, degree)
+    code = Code.from_pieces(problem, pieces, builder.field, block)
+    return code, is_optimum and code.rate < value + TOLERANCE
 
 
 clique_cover = partial(run_scheme, partial(_find_cover, "cliques", False))
@@ -272,7 +246,7 @@ _UNLIMITED = 2**62
 
 def _load(problem: Problem, colours: Array) -> int:
     """Return the greatest load of a receiver, given a colour for each message."""
-    return int((~problem_of_sums(problem, colours[problem.wants]).has).sum(axis=1).max())
+    return mds_length(problem_of_sums(problem, colours[problem.wants]))
 
 
 def _colour(problem: Problem, search: Search) -> tuple[Array, int, bool]:
@@ -296,13 +270,12 @@ def _code(problem: Problem, colours: Array, load: int, is_optimum: bool, search:
     """Build the code for a colour for each symbol of each message. If no MDS code is that long, send the sums."""
     block, sums = len(colours) // problem.n, int(colours.max()) + 1
     symbols, is_plain = split_messages(problem, block), load == sums or sums > longest_mds(search.arithmetic)
-    degree = 1 if is_plain else mds_degree(search.arithmetic, sums, load)
-    builder = building_search(search, degree)
+    builder = building_search(search, [] if is_plain else [(load, sums)])
     piece = None if is_plain else sums_piece(symbols, colours[symbols.wants], builder)
-    pieces = [piece] if piece else cover_pieces(symbols, colours[symbols.wants])
-    code = assemble(symbols, pieces, builder.field)
-    joined = pieces if block == 1 else [join_symbols(problem, code, block)]
-    return Found(joined, block, is_optimum and code.length == load, degree)
+    code = assemble(symbols, [piece] if piece else cover_pieces(symbols, colours[symbols.wants]), builder.field)
+    if block > 1:
+        code = assemble(problem, [join_symbols(problem, code, block)], builder.field, block)
+    return code, is_optimum and code.length == load
 
 
 def _find_fractional(problem: Problem, search: Search) -> Found:

@@ -11,8 +11,10 @@ import icsim
 from icsim.coding.code import Code
 from icsim.solvers import exact
 from icsim.solvers.api import new_search
+from icsim.solvers.pieces import cover_pieces
 from icsim.solvers.portfolio import mds
-from icsim.solvers.vector.stages import extension_pieces
+from icsim.solvers.stage import Component
+from icsim.solvers.vector.stages import EXTENSIONS, Choices
 
 FANO = [(1, 0, 0), (0, 1, 0), (0, 0, 1), (1, 1, 0), (1, 0, 1), (0, 1, 1), (1, 1, 1)]
 
@@ -111,13 +113,13 @@ def test_mds_codes_are_found_up_to_one_more_message_than_the_field_has_elements(
     ("field", "block"), [("gf2", 3), ("gf2", 11), ("gf2", 16), ("gf3", 2), ("gf4", 2), ("gf5", 7), ("gf16", 2)]
 )
 def test_a_scalar_code_over_an_extension_is_a_block_code(field, block):
-    def run(problem, search):
-        return mds(problem, None, search)
+    def extended(problem, field):
+        part = Component(problem, np.arange(problem.m), new_search(0, field, None))
+        part.pieces = cover_pieces(problem, problem.wants)
+        return EXTENSIONS.find(Choices(part, lambda problem, search: mds(problem, None, search), block), part.search)
 
     for problem, length in ((everyone_has(7, 2), 5), (icsim.Problem(cycle(5)), 3)):
-        code = Code.from_pieces(
-            problem, extension_pieces(problem, run, new_search(0, field, None), block), field, block
-        )
+        code = Code.from_pieces(problem, extended(problem, field), field, block)
         assert code.verify()
         assert code.length == length * block
-    assert extension_pieces(problem, run, new_search(0, "gf17", None), block) is None
+    assert extended(problem, "gf17") is None

@@ -28,7 +28,7 @@ from icsim.solvers.vector.time_sharing import MAX_MESSAGES, RestrictedMaster, as
 
 TIME_SHARING = "time_sharing"
 _LARGEST_DENOMINATOR = 64  # a rate with a larger denominator is not worth reaching exactly
-_TOLERANCE = 1e-7
+TOLERANCE = 1e-7  # for the numbers in the solution of a linear program
 MAX_SYMBOLS = 200  # up to this many wanted symbols, `best` also runs on the symbols
 _MAX_PRODUCT_SYMBOLS = 2000
 _FACTOR_BLOCKS = range(1, 7)
@@ -39,23 +39,11 @@ _ROUND_BLOCKS = (16, 64, 256, 1024, MAX_BLOCK)
 _CLOSE_ENOUGH = 5e-4  # the share of the rate that a shorter block may cost
 
 
-def extension_pieces(problem: Problem, run: Run, search: Search, block: int) -> list[Piece] | None:
-    """Build a vector code from scalar codes over extension fields: a symbol of GF(q^B) is B symbols of GF(q).
-
-    Return None if the field has no extension. `search.lower_bound` must bound a scalar code's length over every field.
-    A block that no single field covers is cut into nearly equal parts, which the pieces' `starts` place within it.
-    """
-    field, pieces, start = search.arithmetic, [], 0
-    degrees = degrees_for(field, block)
-    if max(degrees) == 1:
-        return None
-    for degree, copies in degrees.items():
-        for piece in run(problem, replace(search, field=extension(field, degree).name)).decodable_pieces:
-            narrow = over_subfield(field, piece, degree)
-            methods = (*piece.methods, "field_extension")
-            pieces.append(replace(narrow, copies=narrow.copies * copies, starts=start, methods=methods))
-        start += degree * copies
-    return pieces
+def common_denominator(amounts: np.ndarray) -> int:
+    """Return the block length that makes the amounts whole numbers, or `MAX_BLOCK + 1` if it is longer."""
+    used = set(amounts[amounts > TOLERANCE].round(12).tolist())
+    denominators = (Fraction(amount).limit_denominator(2 * MAX_BLOCK).denominator for amount in used)
+    return min(math.lcm(*denominators), MAX_BLOCK + 1)
 
 
 def over_subfield(field: Field, piece: Piece, degree: int) -> Piece:
@@ -89,7 +77,7 @@ class Choices:
     def is_settled(self, search: Search) -> bool:
         """Check whether the best code meets the bound."""
         if self.block is None:
-            return self.rate <= self.part.bound.linear_rate + _TOLERANCE
+            return self.rate <= self.part.bound.linear_rate + TOLERANCE
         return total_length(self.pieces_at(self.block)) <= self.part.bound.length(self.block)
 
     def tighten(self, search: Search) -> Search:
@@ -106,12 +94,12 @@ class Choices:
 
     def gaining_length(self, block: int) -> int:
         """Return the greatest length that improves the rate at this block length."""
-        return math.ceil((self.rate - _TOLERANCE) * block) - 1
+        return math.ceil((self.rate - TOLERANCE) * block) - 1
 
     def pieces_at(self, block: int) -> list[Piece]:
         """Return the shortest code that can be assembled for a block length."""
         best = min((self._repeat(own, block) for own in self.codes if own <= block), key=total_length)
-        if self.program and math.ceil(self.program.value * block - _TOLERANCE) < total_length(best):
+        if self.program and math.ceil(self.program.value * block - TOLERANCE) < total_length(best):
             sizes, search = np.full(self.problem.n, block), self.part.search
             shared = lay_out(self.problem, self.program.plan(sizes, search.clock), sizes, search.arithmetic)
             best = min(best, credit(TIME_SHARING, shared), key=total_length)
@@ -127,11 +115,10 @@ class Choices:
     def exact_blocks(self) -> Iterator[int]:
         """Yield the block lengths that reach the best rate exactly, shortest first, if it is a simple fraction."""
         rate = Fraction(self.rate).limit_denominator(_LARGEST_DENOMINATOR)
-        if abs(rate - self.rate) > _TOLERANCE:
+        if abs(rate - self.rate) > TOLERANCE:
             return
         reaching = [block for block, pieces in self.codes.items() if total_length(pieces) == rate * block]
-        amounts = np.zeros(0) if self.program is None else self.program.amounts[self.program.amounts > _TOLERANCE]
-        whole = math.lcm(*(Fraction(amount).limit_denominator(MAX_BLOCK).denominator for amount in amounts))
+        whole = common_denominator(self.program.amounts) if self.program else 1
         multiples = [rate.denominator * multiple for multiple in (1, 2, 3, 4)]
         for block in sorted({*reaching, *multiples, whole}):
             if block <= MAX_BLOCK and total_length(self.pieces_at(block)) <= rate * block:
@@ -184,13 +171,21 @@ def _share_time(choices: Choices, search: Search) -> None:
 
 
 def _extend_field(choices: Choices, search: Search) -> list[Piece] | None:
-    """Run the solver over a larger field, each of whose elements is several symbols of this one."""
-    if choices.block is None or not search.arithmetic.order:
+    """Build a vector code from scalar codes over extension fields: a symbol of GF(q^B) is B symbols of GF(q).
+
+    A block that no single field covers is cut into nearly equal parts, which the pieces' `starts` place within it.
+    """
+    field, block, pieces, start = search.arithmetic, choices.block or 1, [], 0
+    degrees, lower_bound = degrees_for(field, block), choices.part.bound.proven_length(1)  # it holds over every field
+    if max(degrees) == 1 or total_length(choices.pieces_at(block)) <= lower_bound * block:
         return None
-    part, lower_bound = choices.part, choices.part.bound.proven_length(1)
-    if total_length(choices.pieces_at(choices.block)) <= lower_bound * choices.block:
-        return None
-    return extension_pieces(part.problem, choices.solve, replace(search, lower_bound=lower_bound), choices.block)
+    for degree, copies in degrees.items():
+        larger = replace(search, field=extension(field, degree).name, lower_bound=lower_bound)
+        for piece in choices.solve(choices.problem, larger).decodable_pieces:
+            narrow, methods = over_subfield(field, piece, degree), (*piece.methods, EXTENSIONS.name)
+            pieces.append(replace(narrow, copies=narrow.copies * copies, starts=start, methods=methods))
+        start += degree * copies
+    return pieces
 
 
 def _has_few_symbols(choices: Choices, search: Search) -> bool:

@@ -10,11 +10,10 @@ from icsim.bounds.registry import bound_for_sizes, heavy_acyclic
 from icsim.coding.code import Code, with_decoder
 from icsim.coding.pieces import Piece, credit, total_length
 from icsim.coding.witnesses import SizedBound
-from icsim.fields import Field
 from icsim.problem import MAX_SIZE, Problem, Sizes, count_units, induced, split_units
 from icsim.search import Search, one_thread
 from icsim.solvers.interface import EffortOptions
-from icsim.solvers.pieces import clique_piece, lift, without_messages
+from icsim.solvers.pieces import clique_piece, lift, over_field, without_messages
 from icsim.solvers.portfolio import best
 from icsim.solvers.stage import Component, split_up
 from icsim.solvers.vector.stages import TIME_SHARING, Choices, find_best_rate
@@ -45,14 +44,16 @@ def pieces_for_sizes(problem: Problem, sizes: Array, search: Search) -> list[Pie
 def _component_pieces(part: Component, sizes: Array) -> list[Piece]:
     problem, search, field = part.problem, part.search, part.search.arithmetic
     if problem.n == 1:
-        return _repeat(problem, [clique_piece(problem, np.arange(problem.m))], sizes, field)
+        return [replace(over_field(clique_piece(problem, np.arange(problem.m)), field), copies=int(sizes[0]))]
     part.pieces = list(best(problem, EffortOptions(), part.search_at(1)).pieces)
     if np.ptp(sizes) == 0:
         choices = Choices(part, lambda on, within: best(on, EffortOptions(), within), None)
         return find_best_rate(choices).pieces_at(int(sizes[0]))
     seeds = as_seeds(problem, part.pieces, field)
+    # Repeat each piece of the scalar code until its longest message is complete.
+    repeated = lay_out(problem, [(Column.of(seed), int(sizes.max())) for seed in seeds], sizes, field)
     if problem.n > MAX_MESSAGES:
-        return _repeat(problem, seeds, sizes, field)
+        return repeated
     demands, smaller = sizes / sizes.max(), []
     for seed in seeds:  # without its smaller messages, a piece may take fewer transmissions
         own = sizes[seed.messages]
@@ -61,12 +62,7 @@ def _component_pieces(part: Component, sizes: Array) -> list[Piece]:
     least = float(heavy_acyclic(problem, sizes, sizes.sum(), search).rate)
     solved = generate_columns(problem, [*seeds, *smaller], demands, least / sizes.max(), search)
     shared = lay_out(problem, solved.plan(sizes, search.clock), sizes, field)
-    return min(shared, _repeat(problem, seeds, sizes, field), key=total_length)
-
-
-def _repeat(problem: Problem, seeds: list[Piece], sizes: Array, field: Field) -> list[Piece]:
-    """Repeat each piece of the scalar code until its longest message is complete."""
-    return lay_out(problem, [(Column.of(seed), int(sizes.max())) for seed in seeds], sizes, field)
+    return min(shared, repeated, key=total_length)
 
 
 def bound_units(problem: Problem, sizes: Sizes, search: Search) -> SizedBound:

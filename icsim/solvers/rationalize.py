@@ -193,16 +193,16 @@ def _with_more_zeros(vector: Array, others: Array, own: Array) -> Array:
     """Turn a vector until it is orthogonal to as many unit vectors as it can be, but not to its `own`."""
     is_zero = np.abs(others @ vector) < _ZERO * np.linalg.norm(vector)
     freedom = _outside(np.eye(len(vector)), others[is_zero])
-    while len(freedom) > 1:
-        normals = others @ freedom.T @ freedom
-        lengths = np.linalg.norm(normals, axis=1)
-        normals = normals[~own & (lengths > _NEARLY_SETTLED)] / lengths[~own & (lengths > _NEARLY_SETTLED), None]
+    free = others[~own] @ freedom.T @ freedom  # their parts in the space in which the vector can still turn
+    for _ in range(len(freedom) - 1):
+        lengths = np.linalg.norm(free, axis=1, keepdims=True)
+        normals = (free / lengths.clip(_NEARLY_SETTLED))[lengths[:, 0] > _NEARLY_SETTLED]
         turned = vector - (normals @ vector)[:, None] * normals
         kept = (np.abs(turned @ others[own].T) / np.abs(others[own] @ vector)).min(axis=1, initial=1)
         if kept.max(initial=0) < _KEPT_SIGNAL:
             break
         chosen = np.where(kept < _KEPT_SIGNAL, np.inf, np.abs(normals @ vector)).argmin()
-        vector, freedom = turned[chosen], _outside(freedom, normals[[chosen]])
+        vector, free = turned[chosen], free - np.outer(free @ normals[chosen], normals[chosen])
     return vector
 
 

@@ -44,7 +44,7 @@ class Winner(NamedTuple):
 
 
 def _mostly_wanted() -> Problem:
-    lost = families.lost_packets(30, 50, 0.4)
+    lost = families.lost_packets(30, 100, 0.4)
     is_wanted = np.arange(lost.m) % 4 > 0
     return Problem(lost.has[is_wanted], lost.wants[is_wanted])
 
@@ -77,7 +77,7 @@ WINNERS = {
         "Caching(8,2,3) and 20 arcs", lambda: with_more_arcs(families.caching(8, 2, 3), 20), "gf2"
     ),
     "mds": Winner("Lost packets(30,128)", partial(families.lost_packets, 30, 128, 0.2), "gf256", only_speeds=True),
-    "multicast": Winner("Lost packets(30,50), three quarters wanted", _mostly_wanted, "gf256"),
+    "multicast": Winner("Lost packets(30,100), three quarters wanted", _mostly_wanted, "gf256"),
     "local_colouring": Winner(
         "Local colouring(7,4) and 300 arcs", lambda: with_more_arcs(families.local_colouring(7, 4), 300)
     ),

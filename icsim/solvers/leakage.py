@@ -34,12 +34,6 @@ _FAR = 0.5
 _COLLAPSED = 3e-3  # a violation this small that is still not `_NEAR` means that a signal is vanishing with it
 _REFINING_SWEEPS, _REFINING_WORK = 100, 3e6
 
-_SIGN_SWEEPS, _SIGN_ROUNDS = 100, 80
-_SQUARE_COSTS, _ENTRY_COSTS = (0.7, 0.9), (-0.4, 0.3)  # each start draws from these ranges
-_ZERO_COST, _SIGNAL_COST = 0.7, 3
-_FOUND = 0.85  # the overlap of the product's zeros with the problem's, once the sampler has found a code's basin
-_QUENCH = 1.5
-
 
 class _Iterate(NamedTuple):
     factors: Factors  # scaled so that each signal is one
@@ -127,41 +121,3 @@ def numerical_codes(
         budget.spend(sum(work for _, work in results))
         starts -= sum(code is None for code, _ in results)
         yield from (code for code, _ in results if code)
-
-
-def sampled_signs(problem: Problem, rank: int, budget: Budget, rng: np.random.Generator) -> Factors | None:
-    """Return factors with entries 0, 1 and -1 that nearly fit, or None.
-
-    With few zeros for its rank, a problem has many limits of codes, and these attract random starts. This Metropolis
-    sampler looks only among simple factors, which cannot degenerate. It also assumes that most side information is
-    used, and so penalizes zeros of the product that are not needed. Only the start depends on these guesses.
-    """
-    from icsim.solvers.leakage_kernel import Signs, sample_signs
-
-    def signs(fixed: np.ndarray, unused: np.ndarray) -> Signs:
-        size = fixed.shape[1]
-        arrays = rng.integers(-1, 2, (rank, size)), fixed, unused, unused
-        return Signs(size, *(np.pad(array, ((0, 0), (0, -size % 32))).astype(np.int16, order="C") for array in arrays))
-
-    fixed, unused = ~problem.has & ~ones(problem), problem.has + _SIGNAL_COST * ones(problem)
-    receivers, messages, zeros = signs(fixed.T, unused.T), signs(fixed, unused), int(fixed.sum())
-    width = max(receivers.entries.shape[1], messages.entries.shape[1])
-    noise, scratch = rng.standard_exponential(20 * rank * width, np.float32), np.zeros((3, width), np.int16)
-    costs = np.array([rng.uniform(*_SQUARE_COSTS), _ZERO_COST, rng.uniform(*_ENTRY_COSTS)])
-
-    def run() -> float:
-        offsets = rng.integers(len(noise) - 2 * rank * width, size=(_SIGN_SWEEPS, 2))
-        sample_signs(receivers, messages, costs, zeros, noise, offsets, scratch)
-        budget.spend(_SIGN_SWEEPS * rank * (problem.m + problem.n) * (width / 4 + 20))
-        is_zero = messages.products[:, : problem.n] == 0
-        return (is_zero & fixed).sum() / max(zeros, is_zero.sum())
-
-    for _ in range(_SIGN_ROUNDS):
-        if run() > _FOUND:
-            for _ in range(3):
-                costs[:2] *= _QUENCH
-                run()
-            return receivers.entries[:, : problem.m].T, messages.entries[:, : problem.n].T
-        if not budget.lasts:
-            break
-    return None

@@ -1,4 +1,4 @@
-"""Compiled loops of `icsim.solvers.leakage`, which explains the methods.
+"""Compiled loops of `icsim.solvers.leakage`, which explains the method.
 
 Matrices are padded with zeros, so that no vector loop has a remainder.
 """
@@ -16,7 +16,6 @@ Array = np.ndarray
 _SINGULAR = 1e-9  # added to the diagonal of a Gram matrix, which may not have full rank
 _WEIGHT_RATE, _LEAST_WEIGHT = 0.03, 0.05
 _PULL_RATE, _WEAK_SIGNAL = 0.05, 0.1
-_INTEGRAL_GAIN, _PROPORTIONAL_GAIN = 0.005, 0.7
 
 
 class Side(NamedTuple):
@@ -146,72 +145,3 @@ def sweep(
             _set_targets(side, other, rank, pulls, barrier)
             _inverse_iteration(side, other, rank, ridge, work)
         _reweight(receivers, messages, rank, fixed, work)
-
-
-class Signs(NamedTuple):
-    """One factor with entries 0, 1 and -1. Each array has a column for each of its vectors, and holds int16."""
-
-    size: int
-    entries: Array  # a row for each dimension
-    fixed: Array  # a row for each vector of the other factor: 1 where the product must be zero
-    unused: Array  # the same shape: the relative cost of a zero where the product is free, or must not be zero
-    products: Array  # the same shape: the inner products
-
-
-@lean_helper
-def _add_outer(matrix: Array, column: Array, row: Array) -> None:
-    for j in range(len(matrix)):
-        sign = column[j]
-        if sign:
-            for i in range(matrix.shape[1]):
-                matrix[j, i] += sign * row[i]
-
-
-@lean_helper
-def _flip_signs(side: Signs, other: Signs, costs: tuple[float, float, float], noise: Array, scratch: Array) -> None:
-    """Make one Metropolis step on each entry of a factor. Its vectors are independent, and so are treated together."""
-    (rank, width), products, (square_cost, zero_cost, entry_cost) = side.entries.shape, side.products, costs
-    steps, squares, unused, short = scratch[0], scratch[1], scratch[2], np.int16
-    products.fill(0)
-    for a in range(rank):
-        _add_outer(products, other.entries[a], side.entries[a])
-    for a in range(rank):
-        entries = side.entries[a]
-        for i in range(width):
-            coin = 2 * (noise[(rank + a) * width + i] > np.log(2)) - 1
-            steps[i] = coin * (entries[i] == 0) - entries[i]
-            squares[i] = unused[i] = 0
-        for j in range(other.size):
-            sign = other.entries[a, j]
-            if sign:
-                for i in range(width):  # the casts let the compiler keep to 16 bits
-                    old, step = products[j, i], short(sign * steps[i])
-                    squares[i] += short(side.fixed[j, i] * short(short(2 * short(step * old)) + 1))
-                    unused[i] += short(side.unused[j, i] * short(short(short(old + step) == 0) - short(old == 0)))
-        for i in range(width):
-            change = square_cost * squares[i] + zero_cost * unused[i] + entry_cost * (1 - 2 * abs(entries[i]))
-            if change > noise[a * width + i]:
-                steps[i] = 0
-            entries[i] += steps[i]
-        _add_outer(products, other.entries[a], steps)
-
-
-@kernel
-def sample_signs(
-    receivers: Signs, messages: Signs, costs: Array, target: int, noise: Array, offsets: Array, scratch: Array
-) -> None:
-    """Do a sweep for each row of `offsets`, which index the exponential variates in `noise`.
-
-    `costs` are those of a squared violation, of a zero that is not needed, and of a nonzero entry. The second is
-    adjusted in place, so that the product has about `target` zeros.
-    """
-    for turn in range(len(offsets)):
-        count = 0
-        for i in range(receivers.size):
-            for j in range(messages.size):
-                count += messages.products[i, j] == 0
-        excess = min(1.0, count / target - 1)
-        costs[1] *= np.exp(_INTEGRAL_GAIN * excess)
-        now = costs[0], costs[1] * np.exp(_PROPORTIONAL_GAIN * excess), costs[2]
-        _flip_signs(receivers, messages, now, noise[offsets[turn, 0] :], scratch)
-        _flip_signs(messages, receivers, now, noise[offsets[turn, 1] :], scratch)

@@ -7,11 +7,14 @@ import numpy as np
 
 from icsim.coding.code import Code
 from icsim.coding.pieces import Piece, piece_for, total_length
+from icsim.fields.reals import float_reduce_rows
 from icsim.graphs import transposed
 from icsim.problem import Problem, greedy_acyclic, restrict, split_messages
 from icsim.search import Budget, Search
-from icsim.solvers.leakage import attempt, numerical_codes, sampled_signs, sweep_cost, zeros_per_parameter
+from icsim.solvers.leakage import attempt, numerical_codes, sweep_cost, zeros_per_parameter
+from icsim.solvers.rank_minimization.refinement import truncated_svd
 from icsim.solvers.rationalize import exact_code, make_exact
+from icsim.solvers.sign_search import annealed_signs
 from icsim.solvers.stage import Incumbent
 
 SMALL = 45  # messages, up to which starts are cheap enough to repeat until the budget is spent
@@ -87,21 +90,23 @@ def _find_hidden_code(problem: Problem, length: int, search: Search) -> Code | N
         limit, rank = min(length, _MAX_HIDDEN_RANK + 1), search.lower_bound + above
         if search.done(limit) or not budget.lasts:
             break
-        if rank < limit and (code := _hidden_code_at(problem, rank, budget, search)):
+        if rank < limit and (code := _hidden_code_at(problem, rank, limit, budget, search)):
             best, length = code, code.length
             budget.left /= 2
     return best
 
 
-def _hidden_code_at(problem: Problem, rank: int, budget: Budget, search: Search) -> Code | None:
-    """Try a few random starts, and then one from sampled signs."""
+def _hidden_code_at(problem: Problem, rank: int, limit: int, budget: Budget, search: Search) -> Code | None:
+    """Try two random starts, and then the annealing, which may end at any length below `limit`."""
     numerical = None
     if zeros_per_parameter(problem, rank) > 1:  # or else they end at generic codes, whose coefficients are irrational
-        numerical = next(numerical_codes(problem, rank, budget, search, _PROBES), None)
-    if not numerical and (start := sampled_signs(problem, rank, budget, search.rng)):
-        if code := exact_code(problem, start[1].T, search.arithmetic):
+        numerical = next(numerical_codes(problem, rank, budget, search, 2), None)
+    if not numerical and (signs := annealed_signs(problem, min(rank + 1, limit - 1), budget, search.rng)):
+        fitting = signs[0] @ signs[1].T
+        rows = fitting[float_reduce_rows(fitting.T)[1]].astype(np.int64)
+        if len(rows) < limit and (code := exact_code(problem, rows, search.arithmetic)):
             return code
-        numerical, work = attempt(problem, rank, search, start)
+        numerical, work = attempt(problem, rank, search, truncated_svd(fitting, rank))
         budget.spend(work)
     if not numerical:
         return None

@@ -15,11 +15,12 @@ from icsim.search import Budget, Clock, Search
 from icsim.solvers import column_search
 from icsim.solvers.evaluation import evaluate
 from icsim.solvers.interface import EffortOptions
-from icsim.solvers.leakage import attempt, sampled_signs
+from icsim.solvers.leakage import attempt
 from icsim.solvers.packing import price_composites
 from icsim.solvers.pieces import cover_pieces
 from icsim.solvers.rank_minimization.refinement import levenberg_marquardt
 from icsim.solvers.registry import SOLVERS, study_settings
+from icsim.solvers.sign_search import annealed_signs
 from icsim.solvers.stage import Incumbent
 from icsim.solvers.vector.time_sharing import generate_columns
 
@@ -52,7 +53,7 @@ def _groups() -> None:
 
 def _factored() -> None:
     attempt(_NINE_CYCLE, 5, _brief_search())
-    sampled_signs(_NINE_CYCLE, 5, Budget(1, Clock()), np.random.default_rng(0))
+    annealed_signs(_NINE_CYCLE, 5, Budget(1, Clock()), np.random.default_rng(0))
 
 
 def _bounds() -> None:

@@ -15,6 +15,7 @@ from icsim.search import Search
 from icsim.solvers import leakage, rank_descent, rationalize
 from icsim.solvers.pieces import PRUNING_WORK, prune
 from icsim.solvers.rationalize import draw_subspaces
+from icsim.solvers.sign_search import annealed_signs
 
 # Receivers as (wanted, interfering): six messages on which Ingleton's inequality matters, after Sun and Jafar.
 ALIGNED = [
@@ -76,11 +77,21 @@ def test_a_large_random_graph_costs_at_most_two_starts(monkeypatch):
     assert ranks in ([code.lower_bound], [code.lower_bound, code.length - 1])
 
 
-@pytest.mark.parametrize(("n", "length", "density"), [(130, 6, 0.5), (60, 8, 0.35)], ids=["many zeros", "few zeros"])
+@pytest.mark.parametrize(("n", "length", "density"), [(130, 6, 0.5), (60, 8, 0.35), (110, 9, 0.48)])
 def test_best_finds_a_planted_code_exactly(n, length, density):
     problem = families.shuffled(icsim.Problem(planted(np.random.default_rng(5), n, length, density)), 0)
     code = icsim.solve(problem, "factored")
     assert code.length <= length and code.exact and everyone_decodes(code)
+
+
+@pytest.mark.parametrize("extra", [0, 2])
+def test_the_annealing_recovers_a_planted_rank_from_above_with_more_receivers_than_messages(extra):
+    wants, search = np.r_[np.arange(60), np.arange(10)], Search(np.random.default_rng(0))
+    problem = icsim.Problem(planted(np.random.default_rng(1), 60, 6, 0.45)[wants], wants)
+    starts = (annealed_signs(problem, 6 + extra, search.budget(1e9), search.rng) for _ in range(20))
+    products = (left @ right.T for left, right in filter(None, starts))
+    support = problem.has | np.eye(60, dtype=bool)[wants]
+    assert any(np.array_equal(each != 0, support) and np.linalg.matrix_rank(each) == 6 for each in products)
 
 
 def test_leakage_serves_repeated_demands_and_skips_unwanted_messages():

@@ -158,9 +158,11 @@ class _Matrices:
     def verify(self) -> None:
         """Raise VerificationError unless each stored symbol follows from its helpers, and the bound holds."""
         field, block, size, repair = self._field, self.block, self._size, self.repair
-        if self.generator.shape[1:] != (size,) or (repair is not None and repair.shape != (size, size)):
-            raise VerificationError(f"the generator or the repair rules do not fit {size} stored symbols")
+        if self.generator.shape[1:] != (size,):
+            raise VerificationError(f"the generator does not fit {size} stored symbols")
         if repair is not None:
+            if repair.shape != (size, size):
+                raise VerificationError(f"the repair rules do not fit {size} stored symbols")
             repair = as_sparse(repair)
             repair = repair.holding(elements(field, repair.values))
             is_helper = self.problem.has[repair.rows // block, repair.columns // block]

@@ -71,6 +71,6 @@ def test_a_title_may_state_direction(write, text):
 
 def test_undirected_completes_half_a_matrix_and_refuses_a_digraph(write):
     assert read_problem(write("g.txt", "0 1 1\n0 0 1\n0 0 0"), directed=False).has.sum() == 6
-    for text in ("0 1 1\n1 0 0\n0 0 0", "1 *\n0 1", "a -> b", "1 * 0\n0 1 *"):
+    for text in ("0 1 1\n1 0 0\n0 0 0", "1 *\n0 1", "a -> b", "a -> b\nb c", "1 * 0\n0 1 *"):
         with pytest.raises(InputError, match="--undirected"):
             read_problem(write("g.txt", text), directed=False)

@@ -15,7 +15,7 @@ from icsim.files import as_path, check_writable, is_standard_input
 CREATOR = "icsim"  # in the metadata of figures: the `Software` of a PNG, and the `Creator` of a PDF or an SVG
 
 _PICTURES = (".png", ".pdf", ".svg")
-_STORED_NAMES = ("trials.csv", "runs.jsonl", "journal.jsonl")
+_STORED_NAMES = {"trials.csv", "runs.jsonl", "journal.jsonl"}
 _TRIALS_HEADER = re.compile(rb"(\xef\xbb\xbf)?format,model,.*,key,status\r?\n")
 _SAMPLE_BYTES = 1 << 16  # read from each end of a file to recognize it
 
@@ -56,11 +56,12 @@ def check_outputs(
         remedy = "choose another folder for the output" if path in chosen else "choose another name"
         if source := sources.get(_identity(path.absolute())):
             raise InputError(f"{path}: writing there would overwrite the input {source}; {remedy}")
-        if _holds_results(path):
+        target = Path(os.path.realpath(path))
+        if {path.name.lower(), target.name.lower()} & _STORED_NAMES or _TRIALS_HEADER.match(_sample(path)):
             raise InputError(f"{path}: icsim stores results in this file, which no output may replace; {remedy}")
         if path in chosen and path.exists() and not is_written_by_icsim(path):
             raise InputError(f"{path} exists and was not written by icsim; move it away, or {remedy}")
-        if (target := os.path.realpath(path)) in targets:
+        if target in targets:
             raise InputError(f"{path} is named for two outputs; choose another name for one")
         targets.add(target)
 
@@ -91,12 +92,6 @@ def _identity(path: Path) -> tuple[int, int] | None:
     except (OSError, ValueError):  # the "path" may be a problem written out as text
         return None
     return status.st_dev, status.st_ino
-
-
-def _holds_results(path: Path) -> bool:
-    """Check whether a path has the name of a file of stored results, or holds a copy of a trials file."""
-    names = {path.name.lower(), Path(os.path.realpath(path)).name.lower()}
-    return not names.isdisjoint(_STORED_NAMES) or bool(_TRIALS_HEADER.match(_sample(path)))
 
 
 def _sample(path: Path) -> bytes:

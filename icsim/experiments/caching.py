@@ -8,10 +8,10 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from itertools import combinations
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
 import numpy as np
-from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer
 
 from icsim.errors import InputError
 from icsim.problem import MAX_SIZE, RECEIVERS, GivenSenders, Problem
@@ -34,6 +34,12 @@ def delivery_problem(
     nodes, wants = np.nonzero(wanted[:, kept])
     receivers, messages = [f"{noun}{node + 1}" for node in nodes], [names[packet] for packet in kept.tolist()]
     return Problem(stored[:, kept][nodes], wants, receivers=receivers, messages=messages, senders=senders)
+
+
+def _check_size(model: Strict, packets: int, remedy: str) -> None:
+    if packets > MAX_SIZE:
+        given = " ".join(f"{name}={value}" for name, value in model if name in model.model_fields_set)
+        raise InputError(f"{given} need more than the limit of {MAX_SIZE:,} packets; {remedy}")
 
 
 # Coded caching: caches are filled from a library, then each user asks for a file, and all must be served at once.
@@ -70,12 +76,8 @@ class Caching(Strict):
             raise InputError("a list is swept, so put each profile in brackets of its own, as in [[3, 2, 1]]")
         return profile
 
-    @model_validator(mode="after")
-    def _fits(self) -> Self:
-        if self.share >= 1:
-            raise InputError(
-                f"memory={self.memory:g} holds all {self.files} files, so there is nothing to send; stay below that"
-            )
+    def model_post_init(self, _: Any) -> None:
+        """Refuse values that do not fit together."""
         self._check_network()
         if self.packets and self.placement == "central":
             raise InputError("central placement fixes the number of packets; give `packets` with random placement only")
@@ -85,13 +87,8 @@ class Caching(Strict):
                 f"make `packets` a multiple of {self.share.denominator}"
             )
         wanted = int(self.users * self.packet_count * (1 - self.access * self.share))
-        if max(wanted, self.most_distinct * self.packet_count) > MAX_SIZE:
-            caches = "users" if self.profile is None else "caches"
-            raise InputError(
-                f"users={self.users} with memory={self.memory:g} need more than the limit of {MAX_SIZE:,} packets; "
-                f"take fewer {caches} or packets, or a memory that makes {caches} * memory / files whole"
-            )
-        return self
+        remedy = "take fewer caches or packets, or a memory that makes caches * memory / files whole"
+        _check_size(self, max(wanted, self.most_distinct * self.packet_count), remedy)
 
     def _check_network(self) -> None:
         if sum(self.occupancy) != self.users or min(self.occupancy) < 0:
@@ -101,10 +98,7 @@ class Caching(Strict):
         if self.access > self.caches:
             raise InputError(f"access={self.access} is more than the {self.caches} caches; lower it")
         if self.access * self.share >= 1:
-            raise InputError(
-                f"{self.access} caches of memory={self.memory:g} hold all {self.files} files, "
-                "so there is nothing to send; lower `memory` or `access`"
-            )
+            raise InputError(f"memory={self.memory:g} gives each user all files, with nothing to send; lower it")
         if self.access * max(self.layers) > self.caches:
             most = self.caches // self.access * self.files / self.caches
             raise InputError(
@@ -272,7 +266,12 @@ def _first_load(model: Caching) -> float:
     if model.placement == "random":
         return min(_optimal_load(model, users), files * float(1 - model.share))
     corners = [min((users - t) / (t + 1), files * (1 - t / users)) for t in range(users + 1)]
-    return _lower_envelope(corners, float(users * model.share))
+    place = float(users * model.share)
+    return min(  # the lower convex envelope of the points (t, corners[t])
+        corners[left] + (corners[right] - corners[left]) * (place - left) / (right - left)
+        for left in range(math.floor(place) + 1)
+        for right in range(math.floor(place) + 1, len(corners))
+    )
 
 
 def _optimal_load(model: Caching, distinct: int) -> float:
@@ -298,15 +297,6 @@ def _chances_of_distinct(users: int, files: int) -> dict[int, float]:
     return dict(enumerate(chances.tolist()))
 
 
-def _lower_envelope(corners: Sequence[float], place: float) -> float:
-    """Evaluate the lower convex envelope of the points (t, corners[t])."""
-    return min(
-        corners[left] + (corners[right] - corners[left]) * (place - left) / (right - left)
-        for left in range(math.floor(place) + 1)
-        for right in range(math.floor(place) + 1, len(corners))
-    )
-
-
 # Coded data shuffling (Elmahdy and Mohajer, arXiv:1807.04255): each worker gets the file that another one had.
 # A worker stores the file that it has worked on, and fills the rest of its storage with packets of the others.
 
@@ -318,17 +308,12 @@ class Shuffling(Strict):
     storage: int = Field(ge=1)
     cycles: int = Field(default=1, ge=1)  # of the permutation, in which a worker that keeps its file is one
 
-    @model_validator(mode="after")
-    def _fits(self) -> Self:
+    def model_post_init(self, _: Any) -> None:
+        """Refuse values that do not fit together."""
         for name, value in (("storage", self.storage), ("cycles", self.cycles)):
             if value >= self.workers:
                 raise InputError(f"{name}={value} leaves nothing to send; stay below workers={self.workers}")
-        if self.workers * self.packet_count > MAX_SIZE:
-            raise InputError(
-                f"workers={self.workers} with storage={self.storage} need more than the limit of {MAX_SIZE:,} "
-                "packets; take fewer workers"
-            )
-        return self
+        _check_size(self, self.workers * self.packet_count, "take fewer workers")
 
     @property
     def packet_count(self) -> int:
@@ -371,19 +356,14 @@ class MapReduce(Strict):
     mappers: int = Field(ge=1)
     reducers: int = Field(default=1, ge=1)
 
-    @model_validator(mode="after")
-    def _fits(self) -> Self:
+    def model_post_init(self, _: Any) -> None:
+        """Refuse values that do not fit together."""
         if self.mappers >= self.nodes:
             raise InputError(f"mappers={self.mappers} leaves nothing to send; stay below nodes={self.nodes}")
         if self.reducers > self.nodes:
             raise InputError(f"reducers={self.reducers} is more than nodes={self.nodes}; lower it")
         wanted = self.packet_count * self.reducers * (self.nodes - self.mappers) // self.nodes
-        if max(wanted, self.packet_count) > MAX_SIZE:
-            raise InputError(
-                f"nodes={self.nodes} with mappers={self.mappers} and reducers={self.reducers} need more than the "
-                f"limit of {MAX_SIZE:,} values; take fewer nodes"
-            )
-        return self
+        _check_size(self, max(wanted, self.packet_count), "take fewer nodes")
 
     @property
     def packet_count(self) -> int:

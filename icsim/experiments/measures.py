@@ -132,11 +132,6 @@ def value_counts(points: list[Point]) -> dict[str, int]:
     return {name: len({digest(point.parameters[name]) for point in points}) for name in names}
 
 
-def _records_bound(solver: SolverSpec) -> bool:
-    """Check whether a solver's rows have a lower bound."""
-    return not solver.plugin and not study_settings(solver.method, solver.options).as_in_paper
-
-
 def _chooses_block(solver: SolverSpec) -> bool:
     """Check whether a solver is a baseline whose value may be a fraction, or whose MDS codes need a longer block."""
     if solver.plugin or not SOLVERS[solver.method].is_baseline or solver.method in ("minrank", "mais"):
@@ -189,7 +184,8 @@ def _check_kind(kind: str, plot: Plot, points: list[Point], solvers: list[Solver
         raise InputError("plot.epsilon_rank: it is drawn beside a `length` or a `rate`; remove this key")
     if plot.lower_bound and kind not in ("length", "rate", "epsilon_rank", "load", "degrees_of_freedom", "histogram"):
         raise InputError(f"plot.lower_bound: `kind: {kind}` has no place for the bound; remove this key")
-    if (plot.lower_bound or kind in ("gap", "optimal")) and not any(map(_records_bound, solvers)):
+    unbounded = (one.plugin or study_settings(one.method, one.options).as_in_paper for one in solvers)
+    if (plot.lower_bound or kind in ("gap", "optimal")) and all(unbounded):
         key = "lower_bound" if plot.lower_bound else "kind"
         raise InputError(f"plot.{key}: only `best` and its parts record a bound; add one to `solvers`")
 

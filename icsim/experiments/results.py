@@ -3,8 +3,8 @@
 import json
 import os
 import warnings
-from collections.abc import Collection
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +15,7 @@ from icsim.experiments.cases import AXES, COLUMNS, IDENTITY, NUMBERS, OK, Case, 
 from icsim.experiments.config import Config
 from icsim.experiments.store import distinct_rows, read_trials
 from icsim.experiments.summary import Summary
-from icsim.experiments.tables import parameter_columns
+from icsim.experiments.tables import described_cases
 from icsim.io import as_cell
 from icsim.solvers.plugins import Mismatch
 
@@ -34,16 +34,12 @@ class ResultsStore:
 
     def __init__(self, results: Path) -> None:
         self.results = results
-        self._last: tuple[object, pd.DataFrame] | None = None
+        self._read = lru_cache(maxsize=1)(lambda path, stamp: read_trials(path))
 
     def rows(self, config: Config) -> pd.DataFrame:
         """Return all the rows of a config's trials file."""
         path = config.trials_path(self.results)
-        stamp = (path, path.stat().st_size, path.stat().st_mtime_ns) if os.path.exists(path) else None
-        if not stamp or self._last is None or self._last[0] != stamp:
-            self._last = None  # frees the old rows before the new ones are read
-            self._last = stamp, read_trials(path)
-        return self._last[1]
+        return self._read(path, os.path.exists(path) and (path.stat().st_size, path.stat().st_mtime_ns))
 
     def reusable_rows(self, config: Config) -> pd.DataFrame:
         """Return the successful rows that a run need not compute again."""
@@ -63,9 +59,8 @@ class ResultsStore:
         runs = doubts.map(lambda doubt: doubt.run).reindex(rows.index)
         is_latest = runs == runs.groupby(rows["key"], observed=True).transform("last")
         # A row that does not name its run gives way to any later row that was tracked.
-        is_superseded = (runs == "") & (
-            runs.fillna("tracked").groupby(rows["key"], observed=True).transform("last") != ""
-        )
+        last_runs = runs.fillna("tracked").groupby(rows["key"], observed=True).transform("last")
+        is_superseded = (runs == "") & (last_runs != "")
         return distinct_rows(rows[~rows.index.isin(mismatches.index) | (is_latest & ~is_superseded)])
 
     def _checked_rows(self, config: Config) -> tuple[pd.DataFrame, pd.Series]:
@@ -145,7 +140,7 @@ class ResultsStore:
             place, values = place[owner], identity.join(values.astype(_TRACE_COLUMNS))
         else:
             values = _typed(rows[_COPIED])
-        frame = _described_cases(config, set(values.columns)).iloc[place].reset_index(drop=True).join(values)
+        frame = described_cases(config, set(values.columns)).iloc[place].reset_index(drop=True).join(values)
         if not traces and (rows["metrics"] != "").any():
             metrics = pd.DataFrame([json.loads(text or "{}") for text in rows["metrics"]])
             frame = frame.join(metrics.rename(columns=lambda name: f"metric.{name}" if name in frame else name))
@@ -177,20 +172,6 @@ def _earlier_case(rows: pd.DataFrame, config: Config, solver: SolverSpec) -> tup
             changed = [(plugin, revision) for plugin, revision in pairs if plugin and plugin.revision != revision]
             return case, [plugin.check_revision(revision, bool(row["sources"])) for plugin, revision in changed]
     return None, []
-
-
-def _described_cases(config: Config, taken: Collection[str]) -> pd.DataFrame:
-    """Return the model, its parameters, the solver's label and its swept options for each case."""
-    taken = {"model", "solver", *taken}
-    options = {name: f"solver.{name}" if name in taken else name for one in config.solvers for name in one.swept}
-    parameters = parameter_columns(config.points[0], {*taken, *options})
-    return pd.DataFrame(
-        {"model": case.point.model}
-        | {parameters[name]: value for name, value in case.point.parameters.items()}
-        | {"solver": case.solver.label}
-        | {column: case.solver.swept.get(name) for name, column in options.items()}
-        for case in config.cases
-    )
 
 
 def _typed(rows: pd.DataFrame) -> pd.DataFrame:

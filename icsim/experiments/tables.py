@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from icsim.experiments.cases import Case, Point, SolverSpec, value_text
+from icsim.experiments.cases import Case, SolverSpec, value_text
 from icsim.experiments.config import Config
 from icsim.experiments.measures import ESTIMATED, KINDS, MATH, MEANS, METRIC, Estimate, column_of, estimate, kind_of
 from icsim.experiments.models import MODELS
@@ -91,13 +91,9 @@ def remarks(summary: Summary) -> list[str]:
 class Mean(str):
     """A mean and half of its interval, joined by " +- "."""
 
-    __slots__ = ()
-
 
 class Best(str):
     """A number that is set in bold."""
-
-    __slots__ = ()
 
 
 Record = dict[str, str | int]  # a row, by the names of its columns
@@ -363,22 +359,26 @@ def summary_csv(summary: Summary) -> str:
         notes = [", ".join(filter(None, [note, f"{measure} is an estimate"])) for note in notes]
     columns |= {"note": of_solvers(notes), "seed": config.seed, "trial_rates": _rates_text(rows)}
 
-    results = pd.DataFrame(columns, index=cases).reset_index(drop=True)
-    swept = dict.fromkeys(name for solver in solvers for name in solver.swept)
-    options = {name: of_solvers([_value_cell(solver.swept.get(name)) for solver in solvers]) for name in swept}
-    points = [config.points[index] for index in cases // len(solvers)]
-    names = parameter_columns(config.points[0], taken={"model", *results, *options})
-    parameters = {column: [_value_cell(one.parameters[name]) for one in points] for name, column in names.items()}
-    keys = pd.DataFrame({"model": [one.model for one in points]} | parameters | options)
-    table = pd.concat([keys, results], axis=1)
+    results = pd.DataFrame(columns, index=cases)
+    keys = described_cases(config, set(results)).drop(columns="solver").iloc[cases].map(_value_cell)
+    table = keys.join(results)
     for name in table.select_dtypes(float):
         table[name] = numbers_text(table[name])
     return table.to_csv(index=False, lineterminator="\n")
 
 
-def parameter_columns(point: Point, taken: Collection[str]) -> dict[str, str]:
-    """Return each parameter's column name, which is `graph.<name>` if its own name is taken."""
-    return {name: f"graph.{name}" if name in taken else name for name in point.parameters}
+def described_cases(config: Config, taken: Collection[str]) -> pd.DataFrame:
+    """Return each case's model, parameters, label and swept options. A name that is taken gets a prefix."""
+    taken = {"model", "solver", *taken}
+    options = {name: f"solver.{name}" if name in taken else name for one in config.solvers for name in one.swept}
+    parameters = {name: f"graph.{name}" if name in {*taken, *options} else name for name in config.points[0].parameters}
+    return pd.DataFrame(
+        {"model": case.point.model}
+        | {parameters[name]: value for name, value in case.point.parameters.items()}
+        | {"solver": case.solver.label}
+        | {column: case.solver.swept.get(name) for name, column in options.items()}
+        for case in config.cases
+    )
 
 
 def numbers_text(numbers: pd.Series | np.ndarray) -> np.ndarray:

@@ -158,3 +158,10 @@ def test_the_plotted_bound_is_a_mean_over_the_same_graphs_as_the_curves():
     assert bounds[:lucky].mean() > bounds.mean()
     lengths = icsim.run(config, trials=lucky, jobs=1).query("trial < @lucky").groupby("solver", sort=False)["length"]
     assert curves_of(icsim.plot(config)) == [[mean] for mean in (*lengths.mean(), bounds[:lucky].mean())]
+
+
+def test_a_swept_option_with_the_name_of_a_result_gets_a_column_of_its_own():
+    study = STUDY | {"solvers": [{"name": lambda *_: 2, "sweep": {"trials": [5, 6]}}], "trials": 2}
+    icsim.run(study, jobs=1)
+    icsim.export(study, "means.csv")
+    assert [(row["solver.trials"], row["trials"]) for row in stored_rows("means.csv")] == [("5", "2"), ("6", "2")]

@@ -79,7 +79,7 @@ WINNERS = {
     "mds": Winner("Lost packets(30,128)", partial(families.lost_packets, 30, 128, 0.2), "gf256", only_speeds=True),
     "multicast": Winner("Lost packets(30,100), three quarters wanted", _mostly_wanted, "gf256"),
     "local_colouring": Winner(
-        "Local colouring(7,4) and 300 arcs", lambda: with_more_arcs(families.local_colouring(7, 4), 300)
+        "Local colouring(7,4) and 300 arcs", lambda: with_more_arcs(families.local_colouring(7, 4), 300), "gf256"
     ),
     "partial_cliques": Winner("Two circles", lambda: families.ring_of(antidotes(40, 0, 9), antidotes(41, 0, 12))),
     "sender_cover": Winner("Devices(5,2)", lambda: _among_devices(families.caching(5, 5, 2))),

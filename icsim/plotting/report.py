@@ -3,7 +3,6 @@
 import base64
 import json
 import re
-import shlex
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -28,7 +27,7 @@ from icsim.paper.check import check
 from icsim.paper.reference import ALLOWANCE, TIMES, load_with_paper
 from icsim.paper.verdicts import COLUMNS, Status
 from icsim.plotting.diagrams import DIAGRAMS
-from icsim.plotting.export import figure_paths, save_figure, tables_with_reference
+from icsim.plotting.export import figure_paths, tables_with_reference
 from icsim.plotting.figures import chart, drawn_solvers, title
 
 _NOT_IN_THE_PAPER = "not in the paper"
@@ -49,8 +48,8 @@ _TONES = {
 
 def write_report(
     sources: Sequence[str], figures: Path, summaries: Path | None, results: Path, timings: Path | None, **changes: Any
-) -> Path:
-    """Write the report on some configs, or on all bundled ones, and return its path.
+) -> list[Path]:
+    """Write the report on some configs, or on all bundled ones, and return its path and the folders that were filled.
 
     With `summaries`, also write the means and verdicts there, and each figure as a file. Figures of times are read from
     the store `timings`, if it is given. The `changes` are the configs' `seed` and `overrides`.
@@ -72,18 +71,20 @@ def write_report(
         outputs += [summaries / name for name in (_FINDINGS, _RECORD, *(f"{name}.csv" for name in names))]
     check_outputs(automatic=outputs, inputs=[path for config in configs.values() for path in config.inputs])
 
-    def picture(name: str, draw: Callable[[], Figure]) -> str:
+    def picture(name: str, build: Callable[[], Figure]) -> str:
         with styled():
-            png = save_figure(draw, figures, name)[0].read_bytes() if summaries else rendered(draw(), ".png")
+            png = rendered(figure := build(), ".png")
+            for path in figure_paths(figures, name) if summaries else []:
+                write_atomically(path, png if path.suffix == ".png" else rendered(figure, path.suffix))
         return base64.b64encode(png).decode()
 
     ran_in = {source: configs[source].trials_path(folders[source]).parent for source in begun}
     published, drawn, missing = published_verdicts(), list[dict[str, Any]](), []
     for source, summary in sorted(stored.items(), key=lambda item: figure_order(item[1].config.name)):
         config = summary.config
-        methods = list(dict.fromkeys(map(series_name, drawn_solvers(config))))
+        methods = dict.fromkeys(map(series_name, drawn_solvers(config)))
         shows = title(config) + (f" ({'; '.join(methods)})" if len(methods) > 1 else "")
-        section = {"name": config.name, "shows": shows, "command": _command(source, folders[source], **changes)}
+        section = {"name": config.name, "shows": shows, "source": source}
         if summary in shown:
             png = picture(config.name, partial(chart, summary))
             drawn.append(_verdict(summary) | section | {"png": png, "origin": provenance([ran_in[source]])})
@@ -97,13 +98,13 @@ def write_report(
         results=drawn,
         missing_figures=[section for section in missing if section["name"] in verdicts.paper_figures()],
         missing_others=[section for section in missing if section["name"] not in verdicts.paper_figures()],
-        diagrams=[{"name": name, "shows": text, "png": picture(name, draw)} for name, (draw, text) in diagrams.items()],
+        diagrams=[{"name": name, "shows": text, "png": picture(name, one)} for name, (one, text) in diagrams.items()],
         **origin,
     )
     write_atomically(page, text)
     if summaries:
         _write_summaries(summaries, drawn, origin)
-    return page
+    return [page, figures, summaries] if summaries else [page]
 
 
 def _verdict(summary: Summary) -> dict[str, Any]:
@@ -116,20 +117,7 @@ def _verdict(summary: Summary) -> dict[str, Any]:
         "outcome": verdicts.outcome(findings) if config.paper or config.reference else _NOT_IN_THE_PAPER,
         "tone": next((tone for status, tone in _TONES.items() if status in statuses), "plain"),
         "tables": tables_with_reference(summary),
-        "lacks_trials": any(len(one) < config.trials and one.case.solver.runs(len(one)) for one in summary.samples),
     }
-
-
-def _command(source: str, results: Path, seed: int | None, overrides: dict[str, Any]) -> str:
-    """Return the command that computes a config's trials where this report looks for them."""
-    words = ["icsim", "run", source]
-    if seed is not None:
-        words += ["--seed", str(seed)]
-    if results != Path("results"):
-        words += ["--results", str(results)]
-    for key, value in overrides.items():
-        words += ["--set", f"{key}={json.dumps(value)}"]
-    return shlex.join(words)
 
 
 def _render(**contents: Any) -> str:

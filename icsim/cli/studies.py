@@ -291,8 +291,7 @@ def _say_details(summary: Summary, findings: list[Finding], verbose: bool) -> No
         header = ["  result", *("reference" if name == "paper" else name for name in COLUMNS[1:])]
         say_table(header, ([f"  {finding.status}", *finding[1 : len(COLUMNS)]] for finding in shown))
     if any(finding.status == Status.TOO_FEW and finding.note for finding in findings):
-        remedy = f"`icsim run` it with --trials {MIN_TRIALS}"
-        say(f"{summary.config.name} needs {MIN_TRIALS} trials at every point: {remedy}")
+        say(f"{summary.config.name} needs {MIN_TRIALS} trials at every point: `icsim run` it with more --trials")
     for solver in summary.config.solvers if verbose else []:
         if breakdowns := sum(summary.at(point, solver.label).count("breakdowns") for point in summary.config.points):
             say(f"  {solver.label}: the exact step took over at {breakdowns:,} breakdowns of the fast one")

@@ -237,8 +237,7 @@ def _check_matches(summary: Summary, curves: Curves, found: Sequence[Match], gai
         if not (is_pointwise and curves.deviation(label, parameters)):
             curve = Curve(label, {name: value for name, value in parameters.items() if name != x}, [])
             by_place.setdefault(repr(curve), curve).matches.append(match)
-    tested = by_place.values()
-    for curve in tested:
+    for curve in (tested := by_place.values()):
         if len(curve.matches) > 1 or not is_pointwise or curves.deviation(curve.label, curve.fixed):
             yield _check_curve(curves, curve, CURVE_FALSE_ALARMS / len(tested))
     if gains and curves.is_paper and curves.measure in LENGTHS:

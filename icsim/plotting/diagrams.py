@@ -88,7 +88,6 @@ def _network_figure(result: NetworkResult) -> Figure:
 
 _LONGEST_LABEL = 40
 _OUTER = ORANGE
-_MARGIN = 1.05
 
 
 def _region_figure(answer: RegionAnswer) -> Figure:
@@ -118,7 +117,7 @@ def _region_figure(answer: RegionAnswer) -> Figure:
     reaches = np.array([vertex.fractions for vertex in outer.vertices()], float).max(axis=0)
     for axis, messages, reach in zip("xyz", drawn, reaches, strict=False):
         name = shortened(" = ".join(rate_name(region.problem, message) for message in messages), _LONGEST_LABEL)
-        axes.set(**{f"{axis}label": name, f"{axis}lim": (0, _MARGIN * reach)})
+        axes.set(**{f"{axis}label": name, f"{axis}lim": (0, 1.05 * reach)})
         axes.locator_params(axis, nbins=5)
     figure.legend(
         handles=[Patch(color=colour, alpha=0.5, label=label) for _, colour, label in layers],

@@ -384,6 +384,9 @@ def _add_legend(figure: Figure, config: Config, legend: Legend, source: Curves |
             groups[-1].append(key)  # a reference curve stands under ours
         else:
             groups.append([key])
+    if len(groups) < len(legend):  # beside such pairs, the other keys stand two by two
+        singles = [group[0] for group in groups if len(group) == 1]
+        groups = [group for group in groups if len(group) > 1] + [singles[k : k + 2] for k in range(0, len(singles), 2)]
     room = figure.get_figwidth() * (_COLUMN_TEXT if is_column else _LEGEND_TEXT)
     for depth in range(1 if place == "below" else len(groups), len(groups) + 1):
         columns = [list(chain(*groups[first : first + depth])) for first in range(0, len(groups), depth)]

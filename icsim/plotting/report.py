@@ -44,6 +44,10 @@ _TONES = {
     Status.PASS: "good",
     Status.BETTER: "good",
 }
+_LOADER = PackageLoader("icsim", "plotting")
+_TEMPLATES = Environment(loader=_LOADER, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+_TEMPLATES.filters |= {"differences": verdicts.differences, "power": verdicts.power}
+_TEMPLATES.tests["mean"] = lambda cell: isinstance(cell, Mean)
 
 
 def write_report(
@@ -93,7 +97,7 @@ def write_report(
 
     origin = provenance(set(ran_in.values())) | {"seeds": sorted({one.config.seed for one in begun.values()})}
     of_paper = {section["name"]: section["findings"] for section in drawn if section["summary"].config.paper}
-    text = _render(
+    text = _TEMPLATES.get_template("report.html", globals={"allowance": ALLOWANCE, "tones": _TONES}).render(
         headline=verdicts.headline(of_paper) if of_paper else None,
         results=drawn,
         missing_figures=[section for section in missing if section["name"] in verdicts.paper_figures()],
@@ -118,15 +122,6 @@ def _verdict(summary: Summary) -> dict[str, Any]:
         "tone": next((tone for status, tone in _TONES.items() if status in statuses), "plain"),
         "tables": tables_with_reference(summary),
     }
-
-
-def _render(**contents: Any) -> str:
-    """Fill in the page's template, which escapes everything that is put into it."""
-    loader = PackageLoader("icsim", "plotting")
-    templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    templates.filters |= {"differences": verdicts.differences, "power": verdicts.power}
-    templates.tests["mean"] = lambda cell: isinstance(cell, Mean)
-    return templates.get_template("report.html").render(allowance=ALLOWANCE, tones=_TONES, **contents)
 
 
 def published_verdicts() -> dict[str, dict[str, str]]:

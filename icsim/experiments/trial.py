@@ -3,6 +3,8 @@
 import copy
 import itertools
 import math
+import statistics
+from collections import Counter, defaultdict
 from contextlib import ExitStack, nullcontext
 from numbers import Real
 from typing import Any, NamedTuple
@@ -29,7 +31,8 @@ Measures = dict[str, Any]
 
 _prepared: dict[str, Settings] = {}  # the solvers that are ready to be timed in this process
 _thread_limits = ExitStack()
-_step_seconds: dict[tuple[str, int, int], float] = {}  # of an exact step, by method, size and rank
+_step_seconds: dict[tuple[str, int, int], list[float]] = defaultdict(list)  # by method, size and rank
+_estimates: Counter[tuple[str, int, int]] = Counter()  # that were made from those
 
 
 class Outcome(NamedTuple):
@@ -156,20 +159,21 @@ def _random_messages(code: Code, rng: np.random.Generator) -> np.ndarray:
 def _printed_seconds(settings: Settings, result: Result, iterations: int) -> float:
     """Estimate the time that a method takes with a full decomposition in every step.
 
-    A process times a few such steps once for each method, size and rank. They start where the search ended, since most
-    steps are taken near there, and a decomposition is up to a third slower at a random start.
+    A process times a few such steps in trial 1, 4, 16 and so on of each method, size and rank. They start where the
+    search ended, since most steps are taken near there, and a decomposition is up to a third slower at a random start.
     """
     options = settings.options
     if not (isinstance(options, ApOptions) and options.kernel == "fast" and result.last_iterate):
         return result.seconds
     problem, factors = result.last_iterate
     rank = factors[0].shape[1]
-    if (key := (settings.name, problem.n, rank)) not in _step_seconds:
+    _estimates[key := (settings.name, problem.n, rank)] += 1
+    if _estimates[key] >= 4 ** len(_step_seconds[key]):
         exact, start = options.model_copy(update={"kernel": "exact"}), tuple(np.array(each, float) for each in factors)
         steps = settings.solver.function(problem, rank, exact, np.random.default_rng(0), start)
         times = [processor_time() for _ in itertools.islice(steps, _UNTIMED_STEPS - 1, _UNTIMED_STEPS + _TIMED_STEPS)]
-        _step_seconds[key] = float(np.median(np.diff(times)))
-    return iterations * _step_seconds[key]
+        _step_seconds[key].append(statistics.median(np.diff(times).tolist()))
+    return iterations * statistics.median(_step_seconds[key])
 
 
 def prepare(spec: SolverSpec) -> Settings:

@@ -9,7 +9,6 @@ from numpy.typing import DTypeLike
 from icsim.jit.decorators import lean_helper
 from icsim.jit.simd import (
     Vector,
-    add,
     fma,
     has_room_for_eight,
     item,
@@ -19,8 +18,6 @@ from icsim.jit.simd import (
     put,
     splat,
     store,
-    subtract,
-    times,
     totals,
     transpose_tile,
     with_lane,
@@ -129,7 +126,7 @@ def sparse(n: int, at: Entries, *, upper: bool = True, lower: bool = False, unit
 def _short_dot(zero: Vector, left: Array, right: Array, at: Entries, k: int) -> Vector:
     lanes = lanes_of(zero)
     width = lanes if lanes == 8 else lanes + lanes % PANEL  # known when compiling, unlike the arrays' shapes
-    return times(load(zero, left, item(at.rows, k) * width), load(zero, right, item(at.columns, k) * width))
+    return load(zero, left, item(at.rows, k) * width) * load(zero, right, item(at.columns, k) * width)
 
 
 @lean_helper
@@ -182,7 +179,7 @@ def _spread(zero: Vector, s: int, matrix: Sparse, values: Array, dense: Array, o
             a = fma(splat(zero, values, item(slots, k)), load(zero, dense, first), a)
             b = fma(splat(zero, values, item(slots, k + 1)), load(zero, dense, second), b)
             k += 2
-        store(add(a, b), out, row * width + s)
+        store(a + b, out, row * width + s)
 
 
 @lean_helper
@@ -302,7 +299,7 @@ def _inverse_root(zero: Vector, matrix: Array, rank: int, scratch: Array, out: A
         factor = splat(zero, scratch, factors + k)
         for panel in range(width // lanes):
             s = panel * lanes
-            change = with_lane(times(load(zero, matrix, k * width + s), factor), k - s, factor)
+            change = with_lane(load(zero, matrix, k * width + s) * factor, k - s, factor)
             for row in range(k + 1, rank):
                 kept = with_lane(load(zero, matrix, row * width + s), k - s, zero)
                 store(fma(splat(zero, matrix, k * width + row), change, kept), matrix, row * width + s)
@@ -348,7 +345,7 @@ def _eliminated(zero: Vector, systems: np.ndarray, row: int, pivot_row: int, col
         k += 2 * LANES
     if k < end:
         a = fma(load(zero, systems, row + k), load(zero, systems, pivot_row + k), a)
-    return subtract(load(zero, systems, row + end), add(a, b))
+    return load(zero, systems, row + end) - (a + b)
 
 
 @lean_helper
@@ -368,14 +365,10 @@ def solve_batch(systems: np.ndarray, size: int) -> None:
         reciprocal = load(zero, systems, pivot)
         for i in range(j + 1, size + 1):
             value = _eliminated(zero, systems, i * stride, j * stride, j)
-            store(times(value, reciprocal), systems, i * stride + j * LANES)
+            store(value * reciprocal, systems, i * stride + j * LANES)
     last = size * stride
     for i in range(size - 1, -1, -1):
-        value = times(load(zero, systems, last + i * LANES), load(zero, systems, i * stride + i * LANES))
+        value = load(zero, systems, last + i * LANES) * load(zero, systems, i * stride + i * LANES)
         store(value, systems, last + i * LANES)
         for k in range(0, i * LANES, LANES):
-            store(
-                subtract(load(zero, systems, last + k), times(load(zero, systems, i * stride + k), value)),
-                systems,
-                last + k,
-            )
+            store(load(zero, systems, last + k) - load(zero, systems, i * stride + k) * value, systems, last + k)

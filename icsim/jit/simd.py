@@ -6,6 +6,7 @@ start of a C-contiguous array and are not bounds-checked. Unlike auto-vectorised
 every sum is fixed, so a run repeats bit for bit.
 """
 
+import operator
 from collections.abc import Callable
 from functools import partial, reduce
 from typing import Any
@@ -14,7 +15,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic as _intrinsic
-from numba.extending import models, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 Vector = Any  # a register inside compiled code
 intrinsic: Any = _intrinsic  # callers omit the typing context, which numba's annotations do not know
@@ -218,28 +219,22 @@ def fma(_: Any, first: Any, second: Any, addend: Any) -> Any:
     return first(first, second, addend), _lane_by_lane(_fused)
 
 
-@intrinsic
-def add(_: Any, first: Any, second: Any) -> Any:
-    """Add floats in each lane."""
-    return first(first, second), _lane_by_lane(ir.IRBuilder.fadd)
+def _define(symbol: Any, on_integers: Any, on_floats: Any = None) -> None:
+    """Make an operator act on each lane of two registers of one type."""
+    type_callable(symbol)(lambda _: lambda a, b: a if isinstance(a, _VectorType) and a == b else None)
+
+    @lower_builtin(symbol, _VectorType, _VectorType)
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        operation = on_floats if isinstance(signature.return_type.dtype, types.Float) else on_integers
+        return _lane_by_lane(operation)(context, builder, signature, args)
 
 
-@intrinsic
-def subtract(_: Any, first: Any, second: Any) -> Any:
-    """Subtract floats in each lane."""
-    return first(first, second), _lane_by_lane(ir.IRBuilder.fsub)
-
-
-@intrinsic
-def times(_: Any, first: Any, second: Any) -> Any:
-    """Multiply floats in each lane."""
-    return first(first, second), _lane_by_lane(ir.IRBuilder.fmul)
-
-
-@intrinsic
-def add_whole(_: Any, first: Any, second: Any) -> Any:
-    """Add integers in each lane."""
-    return first(first, second), _lane_by_lane(ir.IRBuilder.add)
+_define(operator.add, ir.IRBuilder.add, ir.IRBuilder.fadd)
+_define(operator.sub, ir.IRBuilder.sub, ir.IRBuilder.fsub)
+_define(operator.mul, ir.IRBuilder.mul, ir.IRBuilder.fmul)
+_define(operator.and_, ir.IRBuilder.and_)
+_define(operator.or_, ir.IRBuilder.or_)
+_define(operator.xor, ir.IRBuilder.xor)
 
 
 @intrinsic
@@ -260,24 +255,6 @@ def where_less(_: Any, first: Any, second: Any, then: Any, otherwise: Any) -> An
         return builder.select(builder.icmp_signed("<", left, right), *choices)
 
     return then(first, second, then, otherwise), _lane_by_lane(chosen)
-
-
-@intrinsic
-def both_bits(_: Any, first: Any, second: Any) -> Any:
-    """Compute `first & second` in each lane."""
-    return first(first, second), _lane_by_lane(ir.IRBuilder.and_)
-
-
-@intrinsic
-def either_bits(_: Any, first: Any, second: Any) -> Any:
-    """Compute `first | second` in each lane."""
-    return first(first, second), _lane_by_lane(ir.IRBuilder.or_)
-
-
-@intrinsic
-def differing_bits(_: Any, first: Any, second: Any) -> Any:
-    """Compute `first ^ second` in each lane."""
-    return first(first, second), _lane_by_lane(ir.IRBuilder.xor)
 
 
 # Across the lanes

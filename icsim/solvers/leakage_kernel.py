@@ -9,7 +9,7 @@ import numpy as np
 
 from icsim.jit.decorators import kernel, lean_helper
 from icsim.jit.linalg import LANES, product, solve_batch
-from icsim.jit.simd import add, fma, load, splat, store, sum_of_lanes, times, zeros
+from icsim.jit.simd import fma, load, splat, store, sum_of_lanes, zeros
 
 Array = np.ndarray
 
@@ -97,7 +97,7 @@ def _inverse_iteration(side: Side, other: Side, rank: int, ridge: float, work: W
     for first in range(0, side.size, LANES):
         for a in range(rank):
             for j in range(other.size):
-                row = times(load(zero, side.weights, j * stride + first), splat(zero, other.vectors, j * width + a))
+                row = load(zero, side.weights, j * stride + first) * splat(zero, other.vectors, j * width + a)
                 store(row, weighted, j * LANES)
             product(other.vectors, 1, width, weighted, (a + 1, other.size), False, systems[a])
             for lane in range(LANES):
@@ -121,9 +121,9 @@ def _reweight(receivers: Side, messages: Side, rank: int, fixed: Array, work: Wo
     total = count = zero = zeros(products, LANES)
     for at in range(0, products.size, LANES):
         mask = load(zero, fixed, at)
-        violation = times(load(zero, products, at), mask)
-        store(times(violation, violation), products, at)
-        total, count = fma(violation, violation, total), add(count, mask)
+        violation = load(zero, products, at) * mask
+        store(violation * violation, products, at)
+        total, count = fma(violation, violation, total), count + mask
     gain = _WEIGHT_RATE * sum_of_lanes(count) / (sum_of_lanes(total) + 1e-300)
     for i in range(receivers.size):
         for j in range(messages.size):

@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike
 
 from icsim.jit.decorators import kernel, lean_helper
 from icsim.jit.linalg import LANES, SMALLEST_PIVOT, aligned, padded, product, solve_batch, transpose
-from icsim.jit.simd import add, fma, item, load, put, repeated, splat, store, sum_of_lanes, times, zeros
+from icsim.jit.simd import fma, item, load, put, repeated, splat, store, sum_of_lanes, zeros
 
 Array = np.ndarray
 
@@ -100,8 +100,8 @@ def _eliminate(normal: Array, inverse: Array, rank: int, ridge: float) -> None:
     for i in range(rank):
         scale = repeated(zero, 1 / np.sqrt(max(item(normal, i * width + i) + ridge, SMALLEST_PIVOT)))
         for k in range(i * width, (i + 1) * width, LANES):
-            store(times(scale, load(zero, normal, k)), normal, k)
-            store(times(scale, load(zero, inverse, k)), inverse, k)
+            store(scale * load(zero, normal, k), normal, k)
+            store(scale * load(zero, inverse, k), inverse, k)
         for j in range(i + 1, rank):
             factor = -item(normal, i * width + j)
             _add_row(normal, j, factor, normal, i, j, rank)
@@ -269,7 +269,7 @@ def _conjugate_gradients(
         product(direction[0], width, 1, wide, (m, rank), False, change)
         product(left, width, 1, direction[1], (m, rank), False, other)
         for at in range(0, change.size, _LANES):
-            store(times(add(load(zero, change, at), load(zero, other, at)), load(zero, fixed, at)), change, at)
+            store((load(zero, change, at) + load(zero, other, at)) * load(zero, fixed, at), change, at)
         _pull_back(change, left, right, shape, curved)
         _add_multiple(curved, damping, direction, curved)
         length = size / _inner(direction, curved)

@@ -37,7 +37,6 @@ from icsim.jit.linalg import (
     transpose,
 )
 from icsim.jit.simd import (
-    add,
     fma,
     item,
     load,
@@ -45,9 +44,7 @@ from icsim.jit.simd import (
     repeated,
     splat,
     store,
-    subtract,
     sum_of_lanes,
-    times,
     totals,
     widened,
     zeros,
@@ -222,7 +219,7 @@ def _project_on_C(pattern: Pattern, state: State, variant: Variant) -> bool:
         spread(pattern.first, state.values, left, rank, right)
         zero = zeros(image, 8)
         for at in range(0, image.size, 8):
-            store(subtract(load(zero, image, at), load(zero, right, at)), image, at)
+            store(load(zero, image, at) - load(zero, right, at), image, at)
     else:
         spread(pattern.first, state.values, left, rank, image)
     return cholesky_qr(image, left, n, rank, state.squares, left)
@@ -260,10 +257,10 @@ def _measure(pattern: Pattern, state: State, variant: Variant) -> float:
     for row in range(n):
         partial = zero
         for at in range(row * width + _first_column(variant, row), (row + 1) * width, 16):
-            masked = times(load(zero, error, at), load(zero, pattern.fixed, at))
+            masked = load(zero, error, at) * load(zero, pattern.fixed, at)
             store(masked, error, at)
             partial = fma(masked, masked, partial)
-        total = add(total, widened(partial))
+        total = total + widened(partial)
     squared_error = 2 * sum_of_lanes(total) + on_diagonal / 2 if variant.semidefinite else sum_of_lanes(total)
     if variant.directional:
         squared_move = _squared_norm(move, free.size) * (2 if variant.semidefinite else 1)
@@ -311,7 +308,7 @@ def _power_step(error: Array, vectors: Array, variant: Variant) -> float:
             store(total, vectors, width + at)
     if variant.semidefinite:
         for at in range(0, width, 16):
-            store(add(load(zero, vectors, width + at), load(zero, vectors, image + at)), vectors, width + at)
+            store(load(zero, vectors, width + at) + load(zero, vectors, image + at), vectors, width + at)
     return _squared_norm(vectors[weights // width], width)
 
 
@@ -330,7 +327,7 @@ def _spectral_bound(state: State, variant: Variant, residual: float, epsilon: fl
         # A trace of the fixed vector keeps every direction alive, also where the error is block diagonal.
         scale, trace = repeated(zero, 1 / norm), repeated(zero, 1e-3)
         for at in range(0, width, 16):
-            kept = times(trace, load(zero, vectors, 2 * width + at))
+            kept = trace * load(zero, vectors, 2 * width + at)
             store(fma(scale, load(zero, vectors, width + at), kept), vectors, at)
         bound = max(bound, norm / np.sqrt(squared_image))
         if bound > epsilon * (1.5 if iteration == 0 else 1):
@@ -429,8 +426,8 @@ def _run_stages(pattern: Pattern, state: State, variant: Variant, weights: Array
         push, momentum = splat(zero, weights, 2 * stage), splat(zero, weights, 2 * stage + 1)
         for at in range(0, len(stepped), 8):
             here = load(zero, current, at)
-            drift = times(momentum, subtract(here, load(zero, previous, at)))
-            there = add(here, fma(push, subtract(load(zero, stepped, at), here), drift))
+            drift = momentum * (here - load(zero, previous, at))
+            there = here + fma(push, load(zero, stepped, at) - here, drift)
             store(here, previous, at)
             store(there, current, at)
             store(there, stepped, at)

@@ -15,10 +15,7 @@ import numpy as np
 from icsim.jit.decorators import helper, kernel, lean_helper
 from icsim.jit.simd import (
     WORD_SHIFT,
-    both_bits,
     count_of_ones,
-    differing_bits,
-    either_bits,
     equal_lanes,
     item,
     load,
@@ -243,15 +240,15 @@ def _screen(planes: Array, barred: Array, length: int, reduced: Array, inside: A
         listeners, senders = load(register, barred, first), load(register, barred, width + first)
         least_left, least_right = listeners, senders
         for bit in range(length):
-            left = both_bits(listeners, splat(register, planes, bit))
-            right = both_bits(senders, splat(register, planes, _LONGEST + bit))
+            left = listeners & splat(register, planes, bit)
+            right = senders & splat(register, planes, _LONGEST + bit)
             for place in range(0, 2 * bit * _WIDTH, 2 * _WIDTH):
-                left = minimum(left, differing_bits(left, load(register, reduced, place)))
-                right = minimum(right, differing_bits(right, load(register, reduced, place + _WIDTH)))
+                left = minimum(left, left ^ load(register, reduced, place))
+                right = minimum(right, right ^ load(register, reduced, place + _WIDTH))
             store(left, reduced, 2 * bit * _WIDTH)
             store(right, reduced, (2 * bit + 1) * _WIDTH)
             least_left, least_right = minimum(least_left, left), minimum(least_right, right)
-        fitting = equal_lanes(either_bits(least_left, least_right), register)
+        fitting = equal_lanes(least_left | least_right, register)
         fitting &= equal_lanes(load(register, inside, first), register)
         word, place = np.uint64(first // _WORD), first % _WORD
         passed[word] = passed[word] * (place > 0) | fitting << place

@@ -7,9 +7,6 @@ import numpy as np
 
 from icsim.jit.decorators import kernel, lean_helper
 from icsim.jit.simd import (
-    add_whole,
-    both_bits,
-    either_bits,
     equal_lanes,
     item,
     least_lane,
@@ -41,11 +38,11 @@ def _weigh(shifts: Array, first: int, conflicts: Array, vertex: int, weight: int
     width, zero = shifts.shape[1], zeros(shifts, _WIDTH)
     own = repeated(zero, weight)
     for k in range(0, width, _WIDTH):
-        inward = both_bits(own, load(zero, conflicts, 2 * vertex * width + k))
-        outward = both_bits(own, load(zero, conflicts, (2 * vertex + 1) * width + k))
+        inward = own & load(zero, conflicts, 2 * vertex * width + k)
+        outward = own & load(zero, conflicts, (2 * vertex + 1) * width + k)
         store(inward, shifts, (first + _INWARD) * width + k)
         store(outward, shifts, (first + _OUTWARD) * width + k)
-        store(either_bits(inward, outward), shifts, (first + _INWARD + _OUTWARD) * width + k)
+        store(inward | outward, shifts, (first + _INWARD + _OUTWARD) * width + k)
 
 
 @lean_helper
@@ -63,8 +60,8 @@ def _change_label(
         leaving = np.int64(item(hears, old_row + label)) * width
         entering = (_KINDS + np.int64(item(hears, new_row + label))) * width
         for k in range(0, width, _WIDTH):
-            change = add_whole(load(zero, shifts, leaving + k), load(zero, shifts, entering + k))
-            store(add_whole(load(zero, table, label * width + k), change), table, label * width + k)
+            change = load(zero, shifts, leaving + k) + load(zero, shifts, entering + k)
+            store(load(zero, table, label * width + k) + change, table, label * width + k)
 
 
 @lean_helper
@@ -91,10 +88,10 @@ def _best_move(table: Array, marks: Array, start: int) -> int:
         for label in range(len(table)):
             least = minimum(least, load(zero, table, label * width + k))
         waits = load(zero, marks, _WAITS * width + k)
-        losses = where_less(waits, never, add_whole(least, load(zero, marks, _COSTS * width + k)), never)
+        losses = where_less(waits, never, least + load(zero, marks, _COSTS * width + k), never)
         losses = where_less(zero, minimum(waits, least), never, losses)
         lowest = minimum(lowest, losses)
-        shorter = where_less(zero, waits, add_whole(waits, minus_one), zero)
+        shorter = where_less(zero, waits, waits + minus_one, zero)
         store(where_less(waits, never, shorter, never), marks, _WAITS * width + k)
         store(least, marks, _LEAST * width + k)
         store(losses, marks, _LOSSES * width + k)

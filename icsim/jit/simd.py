@@ -20,8 +20,9 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 Vector = Any  # a register inside compiled code
 intrinsic: Any = _intrinsic  # callers omit the typing context, which numba's annotations do not know
 WORD_SHIFT = 6  # bit k of a row of bits is in its 64-bit word k >> WORD_SHIFT
-_INDEX = ir.IntType(32)
-_PART = 16
+_BYTE, _INDEX = ir.IntType(8), ir.IntType(32)
+# By processor feature, best first: LLVM's name for the byte shuffle, and the bytes that it takes.
+_BYTE_SHUFFLES = {"+avx2": ("llvm.x86.avx2.pshuf.b", 32), "+ssse3": ("llvm.x86.ssse3.pshuf.b.128", 16)}
 
 
 class _VectorType(types.Type):
@@ -34,8 +35,8 @@ class _VectorType(types.Type):
 class _VectorModel(models.PrimitiveModel):
     # Held in parts, since LLVM makes slow code for a vector whose length is not a power of two.
     def __init__(self, manager: Any, vector: _VectorType) -> None:
-        element = manager.lookup(vector.dtype).get_value_type()
-        parts = [ir.VectorType(element, min(_PART, vector.lanes - at)) for at in range(0, vector.lanes, _PART)]
+        element, most = manager.lookup(vector.dtype).get_value_type(), 32 if vector.dtype == types.uint8 else 16
+        parts = [ir.VectorType(element, min(most, vector.lanes - at)) for at in range(0, vector.lanes, most)]
         super().__init__(manager, vector, ir.LiteralStructType(parts))
 
 
@@ -50,7 +51,7 @@ def _joined(builder: Any, parts: list[Any]) -> Any:
     return vector
 
 
-def call_llvm(builder: Any, name: str, result: Any, operands: Any) -> Any:
+def _call_llvm(builder: Any, name: str, result: Any, operands: Any) -> Any:
     """Emit a call of one of LLVM's intrinsics, whose result has the given type."""
     shape = ir.FunctionType(result, [operand.type for operand in operands])
     return builder.call(builder.module.declare_intrinsic(name, fnty=shape), operands)
@@ -67,7 +68,7 @@ def target_features(context: Any) -> list[str]:
 def _fused(builder: Any, *parts: Any) -> Any:
     shape = parts[0].type
     bits = 32 if shape.element == ir.FloatType() else 64
-    return call_llvm(builder, f"llvm.fmuladd.v{shape.count}f{bits}", shape, parts)
+    return _call_llvm(builder, f"llvm.fmuladd.v{shape.count}f{bits}", shape, parts)
 
 
 def _address(context: Any, builder: Any, array_type: Any, array: Any, offset: Any) -> Any:
@@ -75,17 +76,17 @@ def _address(context: Any, builder: Any, array_type: Any, array: Any, offset: An
 
 
 def _part_addresses(builder: Any, start: Any, vector: Any) -> list[Any]:
-    shapes = enumerate(vector.type.elements)
-    return [builder.bitcast(builder.gep(start, [_INDEX(k * _PART)]), shape.as_pointer()) for k, shape in shapes]
+    shapes, step = enumerate(vector.type.elements), vector.type.elements[0].count
+    return [builder.bitcast(builder.gep(start, [_INDEX(k * step)]), shape.as_pointer()) for k, shape in shapes]
 
 
 def _load(builder: Any, like: Any, start: Any) -> Any:
-    return _joined(builder, [builder.load(place, align=4) for place in _part_addresses(builder, start, like)])
+    return _joined(builder, [builder.load(place, align=1) for place in _part_addresses(builder, start, like)])
 
 
 def _store(builder: Any, vector: Any, start: Any) -> None:
     for part, place in zip(_parts(builder, vector), _part_addresses(builder, start, vector), strict=True):
-        builder.store(part, place, align=4)
+        builder.store(part, place, align=1)
 
 
 def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
@@ -188,11 +189,11 @@ def with_lane(_: Any, vector: Any, lane: Any, other: Any) -> Any:
     """Replace one lane of `vector` by that of `other`. A lane out of range changes nothing."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        parts = []
+        parts, lane = [], builder.trunc(args[1], _INDEX)
         for k, (kept, taken) in enumerate(zip(_parts(builder, args[0]), _parts(builder, args[2]), strict=True)):
-            count = kept.type.count
-            numbers = ir.Constant(ir.VectorType(_INDEX, count), [k * _PART + at for at in range(count)])
-            chosen = builder.insert_element(numbers, builder.trunc(args[1], _INDEX), _INDEX(0))
+            count, first = kept.type.count, k * args[0].type.elements[0].count
+            numbers = ir.Constant(ir.VectorType(_INDEX, count), [*range(first, first + count)])
+            chosen = builder.insert_element(numbers, lane, _INDEX(0))
             is_chosen = builder.icmp_signed("==", numbers, _shuffle(builder, chosen, chosen, [0] * count))
             parts.append(builder.select(is_chosen, taken, kept))
         return _joined(builder, parts)
@@ -235,6 +236,7 @@ _define(operator.mul, ir.IRBuilder.mul, ir.IRBuilder.fmul)
 _define(operator.and_, ir.IRBuilder.and_)
 _define(operator.or_, ir.IRBuilder.or_)
 _define(operator.xor, ir.IRBuilder.xor)
+_define(operator.rshift, ir.IRBuilder.lshr)
 
 
 @intrinsic
@@ -255,6 +257,35 @@ def where_less(_: Any, first: Any, second: Any, then: Any, otherwise: Any) -> An
         return builder.select(builder.icmp_signed("<", left, right), *choices)
 
     return then(first, second, then, otherwise), _lane_by_lane(chosen)
+
+
+@intrinsic
+def look_up(_: Any, tables: Any, offset: Any, nibbles: Any) -> Any:
+    """Look up each lane in a table of 16 bytes that is linear over GF(2), by a byte shuffle or else bit by bit."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        place = builder.bitcast(_address(context, builder, tables, *args[:2]), ir.VectorType(_BYTE, 16).as_pointer())
+        table = builder.load(place, align=1)
+        shuffles = [shuffle for feature, shuffle in _BYTE_SHUFFLES.items() if feature in target_features(context)]
+
+        def shuffled(part: Any) -> Any:
+            name, count = shuffles[0]
+            copies = _shuffle(builder, table, table, [lane % 16 for lane in range(count)])
+            slices = [_shuffle(builder, part, part, [*range(at, at + count)]) for at in range(0, 32, count)]
+            found = [_call_llvm(builder, name, each.type, [copies, each]) for each in slices]
+            return _shuffle(builder, found[0], found[-1], [*range(32)])
+
+        def bit_by_bit(part: Any) -> Any:
+            total = ir.Constant(part.type, None)
+            for bit in (1, 2, 4, 8):
+                is_set = builder.icmp_unsigned("==", builder.and_(part, part.type([bit] * 32)), part.type([bit] * 32))
+                entry = _shuffle(builder, table, table, [bit] * 32)
+                total = builder.xor(total, builder.and_(entry, builder.sext(is_set, part.type)))
+            return total
+
+        return _joined(builder, [*map(shuffled if shuffles else bit_by_bit, _parts(builder, args[2]))])
+
+    return nibbles(tables, types.intp, nibbles), emit
 
 
 # Across the lanes
@@ -301,7 +332,7 @@ def least_lane(_: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         (part,) = _parts(builder, args[0])
         name = f"llvm.vector.reduce.smin.v{part.type.count}i{vector.dtype.bitwidth}"
-        return call_llvm(builder, name, part.type.element, [part])
+        return _call_llvm(builder, name, part.type.element, [part])
 
     return vector.dtype(vector), emit
 

@@ -57,17 +57,6 @@ def padded_copy(matrix: np.ndarray) -> np.ndarray:
     return copy
 
 
-def tall_shape(rows: int, rank: int) -> tuple[int, int]:
-    """Return the padded shape of a factor."""
-    return _round_up(rows, 8), 8 if rank <= 8 else _round_up(rank, PANEL)
-
-
-def dense_workspace(n: int, rank: int, dtype: DTypeLike) -> tuple[np.ndarray, np.ndarray]:
-    """Allocate a padded rank x n matrix and a padded n x n matrix."""
-    width = _round_up(n, PANEL)
-    return aligned((_round_up(rank, 8), width), dtype), aligned((width, width), dtype)
-
-
 class Entries(NamedTuple):
     """Positions in a matrix. Their values live in a separate array, one slot a position."""
 
@@ -118,8 +107,7 @@ def sparse(n: int, at: Entries, *, upper: bool = True, lower: bool = False, unit
     return Sparse(starts, columns[order].astype(np.uint32), slots[order].astype(np.uint32))
 
 
-# Matrix products, four rows or entries at a time.
-# Each public function picks the register that suits the rank. Columns beyond it stay zero.
+# Matrix products. Each public function picks the register that suits the rank. Columns beyond it stay zero.
 
 
 @lean_helper
@@ -249,14 +237,6 @@ def gram(left: Array, right: Array, n: int, rank: int, upper: bool, out: Array) 
         height = min(rank, s + lanes) if upper else rank
         _any_panel(lanes, s, left, 1, left.shape[1], right, (height, n), out)
         s += lanes
-
-
-@lean_helper
-def expand(tall: Array, wide: Array, n: int, rank: int, upper: bool, out: Array) -> None:
-    """Set the n x n matrix `out = tall @ wide`, or only the panels that hold its `upper` triangle."""
-    for s in range(0, n, PANEL):
-        height = min(n, s + PANEL) if upper else n
-        _any_panel(8 if n - s <= 8 else PANEL, s, tall, tall.shape[1], 1, wide, (height, rank), out)
 
 
 @lean_helper

@@ -25,15 +25,14 @@ from icsim.jit.linalg import (
     Sparse,
     aligned,
     cholesky_qr,
-    dense_workspace,
     entries,
-    expand,
     gram,
     multiply,
+    padded,
+    product,
     sample,
     sparse,
     spread,
-    tall_shape,
     transpose,
 )
 from icsim.jit.simd import (
@@ -135,18 +134,16 @@ class Tracker:
     def __init__(self, problem: "Problem", variant: Variant, rules: Rules, dtype: type) -> None:
         n, rank = variant.n, variant.rank
         pattern = _pattern(problem, variant.semidefinite, variant.directional, dtype)
-        (rows, width), slots = tall_shape(n, rank), pattern.listed.slots
+        rows, slots, size = n + -n % 8, pattern.listed.slots, len(pattern.fixed)
+        width = 8 if rank <= 8 else rank + -rank % PANEL
         memory, squares = aligned((slots + 3 * rows * width,), dtype), aligned((3, width, width), dtype)
         values, tall = memory[:slots], memory[slots:].reshape(3, rows, width)
         values[-2] = 1
         factors = 1 if variant.semidefinite or variant.directional else 2  # that the next step depends on
         moved = memory[0 if variant.directional else slots : slots + factors * rows * width]
-        past, move, (wide, error) = (
-            aligned((3, len(moved)), dtype),
-            np.empty_like(values),
-            dense_workspace(n, rank, dtype),
-        )
-        vectors, progress = aligned((4, len(error)), dtype), np.zeros(_PROJECTED + 1)
+        past, move = aligned((3, len(moved)), dtype), np.empty_like(values)
+        wide, error = padded(rank, size, dtype=dtype), padded(size, size, dtype=dtype)
+        vectors, progress = aligned((4, size), dtype), np.zeros(_PROJECTED + 1)
         vectors[::2, :n] = np.cos(np.arange(n) ** 2) / math.sqrt(n)
         progress[_LAST_MEAN], progress[_LEVEL] = np.inf, -1
         self._state = State(progress, tall, squares, values, moved, past, move, wide, error, vectors)
@@ -188,7 +185,7 @@ def _pattern(problem: "Problem", semidefinite: bool, directional: bool, dtype: t
     first = second = sparse(n, listed, lower=semidefinite, unit_diagonal=not by_error)
     if not semidefinite:
         second = sparse(n, listed, upper=False, lower=True, unit_diagonal=True)
-    fixed = dense_workspace(n, 1, dtype)[1]
+    fixed = aligned((n + -n % PANEL,) * 2, dtype)
     fixed[:n, :n] = np.triu(~has) - np.eye(n) / 2 if semidefinite else ~has
     return Pattern(free, listed, first, second, np.flatnonzero(np.equal(*_positions(listed))), fixed, by_error)
 
@@ -245,7 +242,7 @@ def _measure(pattern: Pattern, state: State, variant: Variant) -> float:
     error, free, values, move, n = state.error, pattern.free, state.values, state.move, variant.n
     width, on_diagonal = len(error), 0.0
     transpose(state.tall[0 if variant.semidefinite else 1], n, variant.rank, state.wide)
-    expand(state.tall[0], state.wide, n, variant.rank, variant.semidefinite, error)
+    product(state.tall[0], state.tall.shape[2], 1, state.wide, (n, variant.rank), variant.semidefinite, error)
     if variant.directional:
         for k in range(free.size):
             put(move, k, item(error, item(free.rows, k) * width + item(free.columns, k)) - item(values, k))

@@ -14,7 +14,7 @@ import zfec
 from measure import table, timed
 from pyeclib.ec_iface import ECDriver
 
-from icsim.applications.disk import CHUNK, Mixer
+from icsim.applications.broadcast.disk import CHUNK, Mixer
 
 RNG = np.random.default_rng(0)
 ROUNDS = 7

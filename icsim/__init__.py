@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.4.0.dev0"
 
 if TYPE_CHECKING:
-    from icsim.applications.broadcast import decode as decode
-    from icsim.applications.broadcast import encode as encode
+    from icsim.applications.broadcast.decoding import decode as decode
+    from icsim.applications.broadcast.encoding import encode as encode
     from icsim.applications.interference import solve_interference as solve_interference
     from icsim.applications.network.solver import solve_network as solve_network
     from icsim.applications.packets import decode_packets as decode_packets
@@ -34,9 +34,9 @@ _MODULES = {
     "InputError": "errors",
     "Problem": "problem",
     "VerificationError": "errors",
-    "decode": "applications.broadcast",
+    "decode": "applications.broadcast.decoding",
     "decode_packets": "applications.packets",
-    "encode": "applications.broadcast",
+    "encode": "applications.broadcast.encoding",
     "encode_packets": "applications.retransmission",
     "export": "plotting.export",
     "iterative": "solvers.rank_minimization.rank_search",

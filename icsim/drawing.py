@@ -5,12 +5,13 @@ The diagrams are drawn from plain arrays and text. Import this module late, sinc
 
 import io
 import os
+import re
 import textwrap
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from itertools import cycle, pairwise
+from itertools import accumulate, cycle, pairwise
 from typing import Any, NamedTuple
 
 import matplotlib
@@ -34,7 +35,6 @@ PALETTE = (BLUE, ORANGE, GREEN, VERMILION, SKY, PINK, "#332288", "#999933")
 _SETTINGS = {
     "font.size": 9,
     "axes.titlesize": 9.5,
-    "axes.titley": 1.0,  # a fixed height saves matplotlib from measuring the whole panel at every step
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.axisbelow": True,
@@ -44,11 +44,11 @@ _SETTINGS = {
     "ps.fonttype": 42,
     "axes.formatter.useoffset": False,
     "savefig.bbox": "standard",  # a user's "tight" would change the width of a figure for a column
-    "figure.dpi": 160,
+    "savefig.dpi": 160,
     "text.parse_math": False,  # users' labels are text, whatever dollar signs they hold
     "text.usetex": False,
 }
-_NO_GLYPH = "the font lacks some characters, shown as boxes; use other names, or set matplotlib's font.family"
+_MISSING_GLYPH = re.compile(r"Glyph (\d+) .*missing")
 
 
 class Look(NamedTuple):
@@ -114,33 +114,36 @@ def shortened(text: object, length: int) -> str:
 
 @contextmanager
 def styled(**changes: Any) -> Iterator[None]:
-    """Apply icsim's matplotlib settings, and give one warning for all the characters that the font lacks."""
+    """Apply icsim's matplotlib settings, and gather the characters that the font lacks into one warning."""
     with matplotlib.rc_context(_SETTINGS | changes), warnings.catch_warnings(record=True) as caught:  # type: ignore[arg-type, unused-ignore]
-        warnings.filterwarnings("always", "Glyph ")
+        warnings.filterwarnings("always", _MISSING_GLYPH.pattern)
         yield
-    texts = (str(warning.message) for warning in caught)
-    for text in dict.fromkeys(_NO_GLYPH if text.startswith("Glyph ") else text for text in texts):
-        warnings.warn(text, stacklevel=3)
+    missing: dict[str, None] = {}
+    for warning in caught:
+        if match := _MISSING_GLYPH.match(str(warning.message)):
+            missing[chr(int(match[1]))] = None
+        else:
+            warnings.warn(warning.message, stacklevel=3)
+    if missing:
+        remedy = "use other names, or set matplotlib's font.family to a font that has them"
+        warnings.warn(f"the font lacks {shortened(' '.join(missing), 40)}, shown as boxes; {remedy}", stacklevel=3)
 
 
 def rendered(figure: Figure, suffix: str) -> bytes:
     """Return the figure as the content of a PNG, PDF or SVG file."""
-    # The layout is the slow part, so it is done once. With an engine, `savefig` would also draw twice for every file.
-    if engine := figure.get_layout_engine():
-        engine.execute(figure)
-        figure.set_layout_engine(None)
-    figure.savefig(content := io.BytesIO(), format=suffix[1:], dpi="figure", metadata=_METADATA[suffix])
+    content = io.BytesIO()
+    figure.savefig(content, format=suffix[1:], metadata=_METADATA[suffix])
+    figure.set_layout_engine("none")  # the layout is the slow part, and a second format can reuse it
     return content.getvalue()
 
 
-def draw(build: Callable[[], Figure], *paths: str | os.PathLike[str] | None) -> Figure:
-    """Build a figure in icsim's style, write it to each path that is not None, and return it to be shown or saved."""
-    targets = [as_path(path) for path in paths if path is not None]
-    for target in targets:
+def draw(build: Callable[[], Figure], path: str | os.PathLike[str] | None) -> Figure:
+    """Build a figure in icsim's style, write it to `path` if that is given, and return it to be shown or saved."""
+    if target := None if path is None else as_path(path):
         check_picture(target)
     with styled():
         figure = build()
-        for target in targets:
+        if target:
             write_atomically(target, rendered(figure, target.suffix.lower()))
     # Jupyter shows a figure by itself only once pyplot has been used, and pyplot would keep every one.
     vars(figure).update(savefig=partial(_save_styled, figure), _repr_png_=partial(rendered, figure, ".png"))
@@ -151,8 +154,10 @@ def _save_styled(figure: Figure, fname: Any, **options: Any) -> None:
     from matplotlib.backends.backend_pdf import PdfPages
 
     # A PDF of several pages embeds its fonts when it is closed, so its pages must keep to the user's setting.
-    kept = {"pdf.fonttype": matplotlib.rcParams["pdf.fonttype"]} if isinstance(fname, PdfPages) else {}
-    with styled(**kept):
+    kept = ["pdf.fonttype"] if isinstance(fname, PdfPages) else []
+    if matplotlib.rcParams["savefig.dpi"] != "figure":
+        kept.append("savefig.dpi")
+    with styled(**{name: matplotlib.rcParams[name] for name in kept}):  # type: ignore[index, unused-ignore]
         Figure.savefig(figure, fname, **options)
 
 
@@ -167,10 +172,11 @@ Group = tuple[list[int], int]  # a piece's receivers, and the number of symbols 
 Names = Sequence[Hashable]
 
 
-def canvas(width: float, height: float, **properties: Any) -> tuple[Figure, Axes]:
-    """Return a figure of this size in inches, and its axes, which have these properties and no frame or ticks."""
-    figure = Figure(figsize=(width, height), layout="constrained")
-    return figure, figure.add_subplot(frameon=False, xticks=[], yticks=[], **properties)
+def canvas(axes: Axes, xlim: tuple[float, float], ylim: tuple[float, float]) -> Axes:
+    """Set the limits of some axes, and hide their frame and ticks."""
+    axes.set(xlim=xlim, ylim=ylim)
+    axes.set_axis_off()
+    return axes
 
 
 def box(axes: Axes, x: float, y: float, text: str, colour: str = GREY, shape: str = "round,pad=0.45") -> Text:
@@ -198,7 +204,9 @@ def broadcast_figure(title: str, server: list[str], receivers: list[list[str]]) 
     # The heights are in inches and follow from the numbers of lines, so that the boxes never overlap.
     top, bottom = (0.2 * lines + 0.45 for lines in (sent.count("\n"), max(card.count("\n") for card in cards)))
     width, height = max(1.85 * len(cards), 5), top + bottom + 0.9
-    figure, axes = canvas(width, height + 0.3, xlim=(0, len(cards)), ylim=(0, height), title=title)
+    figure = Figure(figsize=(width, height + 0.3), layout="constrained")
+    figure.suptitle(title, fontsize=10)
+    axes = canvas(figure.add_subplot(), (0, len(cards)), (0, height))
     source = box(axes, len(cards) / 2, height - top / 2, sent, BLUE)
     for i, card in enumerate(cards):
         link(axes, source, box(axes, i + 0.5, bottom / 2, card), color=BLUE)
@@ -239,7 +247,9 @@ def digraph_figure(arcs: np.ndarray, names: Names, pieces: Iterable[Group] = (),
         )
     acyclic, is_maximum = _acyclic_set(arcs)
     groups, side = list(pieces), 4 + len(arcs) / 10
-    figure, axes = canvas(side + 2.2, side, xlim=(-1.3, 1.3), ylim=(-1.3, 1.3), aspect="equal")
+    figure = Figure(figsize=(side + 2.2, side), layout="constrained")
+    axes = canvas(figure.add_subplot(), (-1.3, 1.3), (-1.3, 1.3))
+    axes.set_aspect("equal")
     size = f", and a code of rate {rate}" if rate else ""
     axes.set_title(f"Side information{size}\nan arrow from i to j: i has what j wants; a line is both ways")
     _draw_arcs(axes, arcs, groups, _draw_vertices(axes, names, groups, acyclic))
@@ -294,7 +304,8 @@ def _draw_vertices(axes: Axes, names: Names, groups: Sequence[Group], acyclic: l
         x, y = np.cos(angle), np.sin(angle)
         axes.add_patch(Circle((x, y), radius, facecolor=PALE, zorder=2))
         pieces = [index for index, (receivers, _) in enumerate(groups) if receiver in receivers]
-        for index, (start, end) in zip(pieces, pairwise(np.linspace(90, 450, len(pieces) + 1)), strict=True):
+        turns = accumulate([360 / max(1, len(pieces))] * len(pieces), initial=90.0)
+        for index, (start, end) in zip(pieces, pairwise(turns), strict=True):
             axes.add_patch(Wedge((x, y), radius, start, end, zorder=2, **_paint(index) | {"linewidth": 0}))
         colour, width = (INK, 2.2) if receiver in acyclic else (GREY, 0.6)
         circles[receiver] = Circle((x, y), radius, fill=False, edgecolor=colour, linewidth=width, zorder=3)
@@ -310,7 +321,9 @@ def _draw_vertices(axes: Axes, names: Names, groups: Sequence[Group], acyclic: l
 
 def _draw_arcs(axes: Axes, arcs: np.ndarray, groups: Sequence[Group], circles: dict[int, Circle]) -> None:
     """Draw the arcs. One within a piece has that piece's colour."""
-    for i, j in np.argwhere(arcs & ~np.tril(arcs.T)).tolist():  # two opposite arcs become one plain line
+    for i, j in np.argwhere(arcs).tolist():
+        if i > j and arcs[j, i]:
+            continue
         piece = next((index for index, (receivers, _) in enumerate(groups) if {i, j} <= {*receivers}), None)
         colour, width = ("#BBBBBB" if groups else GREY, 0.7) if piece is None else (_colour(piece), 1.6)
         start, end = np.array(circles[i].center), np.array(circles[j].center)

@@ -26,6 +26,7 @@ BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, 
 COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz")
 # The standard library's module for each kind of compression, and the first bytes of such a file.
 _COMPRESSIONS = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P)", "lzma": rb"\xfd7zXZ\x00"}
+_MAX_COMPRESSIONS = 2  # a download is sometimes compressed a second time on its way
 _ENCODINGS = ["utf_8", "utf_32", "utf_16", "cp1252"]  # in order of preference
 
 _DRAFTS_PREFIX, _DRAFTS_SUFFIX = ".icsim-", ".part"
@@ -77,16 +78,19 @@ def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
                 data = _read_up_to(file, limit)  # a pipe has no size, so the read is limited too
     except FileNotFoundError:
         raise InputError("there is no such file; check the path") from None
+    except IsADirectoryError:
+        raise InputError("this is a folder; name a file in it") from None
     except OSError as error:
         raise InputError(f"cannot read it ({error.strerror}); check the path and its permissions") from None
     check_length(len(data), limit)
-    if module := next((name for name, start in _COMPRESSIONS.items() if re.match(start, data)), None):
-        try:
-            with importlib.import_module(module).open(io.BytesIO(data)) as packed:  # a Python may lack some
-                data = _read_up_to(packed, limit)
-        except Exception as error:  # each module has errors of its own
-            raise InputError(f"it cannot be unpacked ({error}); it is damaged or cut short") from None
-        check_length(len(data), limit, ", once unpacked")
+    for _ in range(_MAX_COMPRESSIONS):
+        if module := next((name for name, start in _COMPRESSIONS.items() if re.match(start, data)), None):
+            try:
+                with importlib.import_module(module).open(io.BytesIO(data)) as packed:  # a Python may lack some
+                    data = _read_up_to(packed, limit)
+            except Exception as error:  # each module has errors of its own
+                raise InputError(f"it cannot be unpacked ({error}); it is damaged or cut short") from None
+            check_length(len(data), limit, ", once unpacked")
     if not data:
         raise InputError("the file is empty; check that it was saved")
     return data
@@ -100,7 +104,7 @@ def decode_text(data: bytes) -> str:
     matches = from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
     text = str(min(matches, key=lambda match: _ENCODINGS.index(match.encoding), default="\0"))
     if "\0" in text:
-        raise InputError("this is not a text file, or is UTF-16 without a byte order mark; unpack it, or save as UTF-8")
+        raise InputError("this is not a text file, or is UTF-16 without a byte order mark; save it as text in UTF-8")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     return text if text.isascii() else re.sub("[\ufeff\u200b]", "", re.sub("[\u00a0\u202f]", " ", text))
 

@@ -17,8 +17,8 @@ import numpy as np
 
 from icsim.cli.terminal import say_table
 from icsim.experiments.results import ResultsStore
-from icsim.paper.check import relative_change
 from icsim.paper.reference import load_with_paper
+from icsim.paper.verdicts import relative_change
 
 REGRESSION = Path(__file__).with_name("regression")
 RECORDED = REGRESSION / "recorded.csv"

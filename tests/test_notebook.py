@@ -199,6 +199,6 @@ def test_a_figure_that_the_user_saves_has_no_type_3_font():
 
 
 def test_a_missing_glyph_gets_one_note(tmp_path):
-    with pytest.warns(UserWarning, match="the font lacks some characters, shown as boxes") as notes:
+    with pytest.warns(UserWarning, match="the font lacks \u7532 \u4e59, shown as boxes") as notes:
         icsim.read_problem("(\u7532|\u4e59), (\u4e59|\u7532)").draw(tmp_path / "a.pdf")
     assert len(notes) == 1

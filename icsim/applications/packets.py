@@ -65,10 +65,15 @@ def as_mapping(values: Any, argument: str) -> Mapping[Any, Any]:
 
 def _as_bytes(value: Any, place: str) -> bytes:
     """Convert bytes, a bytearray, a memoryview or an array of uint8 to bytes."""
-    with suppress(TypeError, ValueError):
-        if (view := memoryview(value)).itemsize == 1 and view.nbytes <= _MAX_BYTES:
-            return value if type(value) is bytes else view.tobytes()
-    raise InputError(f"{place} must be bytes, at most 1 GiB of them; encode or split this {type(value).__name__}")
+    try:
+        view = memoryview(value)
+    except (TypeError, ValueError):
+        view = None
+    if view is None or view.itemsize != 1:
+        raise InputError(f"{place} must be bytes, not {type(value).__name__}; encode it first")
+    if view.nbytes > _MAX_BYTES:
+        raise InputError(f"{place} is above the limit of {_MAX_BYTES:,} bytes; cut it up, or use icsim.encode")
+    return value if type(value) is bytes else view.tobytes()
 
 
 def _wrap(name: Name, data: bytes) -> bytes:

@@ -1,6 +1,7 @@
 """Capacity regions as the commands print, store and load them."""
 
 from collections.abc import Iterator, Sequence
+from fractions import Fraction
 from typing import Any, Self
 
 import numpy as np
@@ -26,6 +27,10 @@ def rate_name(problem: Problem, message: int) -> str:
     """Return the name of a message's rate, such as R1 or R(news)."""
     name = str(problem.messages[message])
     return f"R{name}" if name.isdigit() else f"R({name})"
+
+
+def _rates(rates: Sequence[Fraction]) -> str:
+    return f"({', '.join(map(str, rates))})"
 
 
 class RegionAnswer(Answer):
@@ -63,6 +68,8 @@ class RegionAnswer(Answer):
         with about("critical"):
             values = listed(document.get("critical", []), "critical")
             arcs = {_arc(value, subject, "witness"): _witness(value["witness"]) for value in values}
+            if len(arcs) < len(values):
+                raise InputError("an arc is listed twice; remove one")
             undecided = [_arc(value, subject) for value in listed(document.get("undecided", []), "undecided")]
         critical = Criticality(arcs, undecided) if "critical" in document else None
         return cls(Region(subject, document["field"], witnesses, points, critical))
@@ -77,6 +84,15 @@ class RegionAnswer(Answer):
             "inner": [[list(coefficients), bound] for coefficients, bound in region.inner],
             "gap": str(region.gap),
         }
+
+    def check_claims(self, document: Document) -> None:
+        """Raise VerificationError if the file's figures differ from those that its content gives."""
+        claimed = listed(document.get("corners", self.figures()["corners"]), "corners")
+        for corner, value in zip(self.region.corners, self.figures()["corners"], strict=True):
+            if value not in claimed:
+                state = "reached" if corner.code else "reached by none of its codes"
+                raise VerificationError(f"the file does not list the corner {_rates(corner.rates)} as {state}")
+        super().check_claims(document)
 
     def body(self) -> Document:
         """Return the witnesses, the codes and any critical arcs."""
@@ -103,8 +119,9 @@ class RegionAnswer(Answer):
 
         rows = [("outer bound", self._size())]
         if unreached := sum(not corner.code for corner in region.corners):
+            worst = f"codes reach {1 - region.gap} of {_rates(region.farthest[0])}"
             rows.append(("tight", f"not shown: no code was found for {counted(unreached, 'corner')}"))
-            rows.append(("largest gap", f"{region.gap} = {float(region.gap):.2%}"))
+            rows.append(("largest gap", f"{region.gap} = {float(region.gap):.2%}: {worst}"))
         else:
             rows.append(("tight", "yes: a code reaches every corner, so this is the capacity region"))
         if unwanted := np.setdiff1d(np.arange(problem.n), problem.wants).tolist():
@@ -113,7 +130,7 @@ class RegionAnswer(Answer):
         yield from titled("For a broadcast of size 1, every code has", lines(region.inequalities))
         if unreached:
             yield from titled("Time sharing among the codes reaches all rates with", lines(region.inner))
-        corners = (f"({', '.join(map(str, rates))}): {_sent(code)}" for rates, code in region.corners)
+        corners = (f"{_rates(rates)}: {_sent(code) if code else 'no code found'}" for rates, code in region.corners)
         yield from titled(f"The corners ({', '.join(names)}), and what their codes send", corners)
         if region.critical:
             arcs, undecided = ([f"{arc.receiver} -> {arc.message}" for arc in each] for each in region.critical)
@@ -145,10 +162,8 @@ class RegionAnswer(Answer):
         return written.document()
 
 
-def _sent(code: Code | None) -> str:
+def _sent(code: Code) -> str:
     """Return a code's transmissions, or their number if they are too long to print."""
-    if not code:
-        return "no code found"
     if code.problem.n * code.block <= MAX_LINES:
         sent = ", ".join(transmissions(code.problem, code.encoder, code.arithmetic))
         if len(sent) <= _LONGEST_CODE:

@@ -20,8 +20,21 @@ import numpy as np
 from icsim.bounds import Goal
 from icsim.bounds.mais import acyclic_sets
 from icsim.bounds.polymatroid import Lattice, Program
-from icsim.bounds.regions import Criticality, Point, Polytope, Region, Scaled, arcs_of, check_size
-from icsim.coding.pieces import AUTO
+from icsim.bounds.regions import (
+    Criticality,
+    Point,
+    Polytope,
+    Region,
+    Scaled,
+    arcs_of,
+    check_size,
+    plain_first,
+    polytope_of,
+    verify_code,
+    without_arc,
+)
+from icsim.coding.code import Code
+from icsim.coding.pieces import AUTO, credit
 from icsim.coding.witnesses import Bound, Demands, Part
 from icsim.errors import InputError
 from icsim.io.problems import as_problem
@@ -29,11 +42,11 @@ from icsim.problem import MAX_SIZE, Problem, components, count_units, split_unit
 from icsim.search import Budget, Clock, Search, one_thread
 from icsim.solvers.api import checked_settings, new_search, run_solver
 from icsim.solvers.interface import EffortOptions
+from icsim.solvers.pieces import assemble, clique_piece
 from icsim.solvers.portfolio import best
 
 _VIOLATED = 1e-7
 _NUDGE = 3e-4
-_ENLARGED, _SLACK = 1e3, 1e-4  # so the slack is tiny beside the sizes, yet far above HiGHS's tolerance
 # Each phase's share of the time that remains. The rest is for the later phases and for checking.
 _OUTER_SHARE, _CODES_SHARE, _INNER_SHARE, _CRITICAL_SHARE = 0.4, 0.6, 0.4, 0.8
 # Up to these sizes a step takes milliseconds. It is done even when time is up, so that there is something to report.
@@ -42,6 +55,7 @@ _MAX_RECEIVERS, _MAX_LISTED = 1_000, 100  # every corner has a row for each rece
 _MAX_VERTICES = 10_000  # of a polytope that is cut further; one cut then takes about half a second
 _MAX_UNITS = 2_000  # wanted units in the search for one corner's code
 _MAX_ENTRIES = 3e7  # in the matrices of all the codes
+_Codes = dict[tuple[bytes, bytes, int], Code]  # by problem and length
 
 
 def region(
@@ -108,21 +122,24 @@ def find_region(problem: Problem, search: Search, critical: bool = False) -> Reg
 def outer_bound(problem: Problem, clock: Clock) -> list[Bound]:
     """Return a witness for each facet of the outer bound, in order. If the clock runs out, the bound is weaker."""
     witnesses = {Scaled.of(witness.coefficients(problem)): witness for witness in acyclic_sets(problem)}
-    polytope = Polytope(problem.n, axes=problem.wants)
-    separate = cache(_separator(problem, clock))
+    polytope, separate = polytope_of(problem), _separator(problem, clock)
     if _cut_while_affordable(polytope, list(witnesses), clock) < len(witnesses):
         for inequality in witnesses:  # every rate needs some limit
             if (np.array(inequality.numerators) > sum(np.array(cut.numerators) for cut in polytope.inequalities)).any():
                 polytope.cut(inequality)
+    seen: set[Scaled] = set()
     while not clock.expired and not _is_too_large(polytope):
         # A corner with integer rates has no acyclic pair of messages, so their sum is a code for it.
-        found = (separate(corner) for corner in polytope.corners() if corner.denominator > 1)
-        if not (witness := next(filter(None, found), None)):
+        for corner in (corner for corner in polytope.corners() if corner.denominator > 1 and corner not in seen):
+            seen.add(corner)
+            if witness := separate(corner):
+                inequality = Scaled.of(witness.coefficients(problem))
+                witnesses[inequality] = witness
+                polytope.cut(inequality)
+                break
+        else:
             break
-        inequality = Scaled.of(witness.coefficients(problem))
-        witnesses[inequality] = witness
-        polytope.cut(inequality)
-    return [witnesses[facet] for facet in sorted(polytope.facets(), key=Scaled.complexity)]
+    return [witnesses[facet] for facet in sorted(polytope.facets(), key=plain_first)]
 
 
 def _separator(problem: Problem, clock: Clock) -> Callable[[Scaled], Bound | None]:
@@ -146,8 +163,7 @@ def _separator(problem: Problem, clock: Clock) -> Callable[[Scaled], Bound | Non
         # Many inequalities may be best at a corner. In a general direction nearby there is just one, and it is a facet.
         for sizes in (rates + _NUDGE * np.sqrt(np.arange(len(rates)) + math.pi), rates):
             least_broadcast(sizes)
-            program().resize(sizes * _ENLARGED, _SLACK)  # a small price on each step keeps the proof short
-            witness = Bound((Part(receivers, program().proof()),))
+            witness = Bound((Part(receivers, program().short_proof(sizes)),))
             if Scaled.of(witness.coefficients(problem)).dot(point) > 1:
                 return witness
         return None
@@ -177,43 +193,52 @@ def _warn(cause: str) -> None:
 
 def _find_points(problem: Problem, corners: Sequence[Scaled], search: Search) -> list[Point]:
     """Return verified codes for as many corners as time and memory allow. Each wanted message is in some code."""
-    coding = replace(search, clock=search.clock.share(_CODES_SHARE))
+    coding, known = replace(search, clock=search.clock.share(_CODES_SHARE)), _Codes()
     points, entries = list[Point](), 0
     for count, corner in enumerate(corners):
         if coding.clock.expired and (count >= _FEW_CORNERS or entries > _FEW_ENTRIES):
             break
-        if entries > _MAX_ENTRIES or not (point := _approach(problem, corner, coding)):
+        if entries > _MAX_ENTRIES or not (point := _approach(problem, corner, coding, known)):
             _warn("some corners would need codes that are too large")
             continue
         points.append(point)
         entries += point.code.problem.m * (point.code.problem.n + point.code.length) * point.code.block
     if (reached := [point.scaled for point in points]) != corners:
         # `Region.inner` will need the polytope of these points, so keep only those for which it is affordable.
-        polytope = Polytope(problem.n, axes=problem.wants)
-        del points[_cut_while_affordable(polytope, reached, search.clock.share(_INNER_SHARE)) :]
+        del points[_cut_while_affordable(polytope_of(problem), reached, search.clock.share(_INNER_SHARE)) :]
     for message in sorted(set(problem.wants.tolist())):
         if not any(point.sizes[message] for point in points):
             alone = Scaled(tuple(int(k == message) for k in range(problem.n)), 1)
-            points += filter(None, [_approach(problem, alone, coding)])
+            points += filter(None, [_approach(problem, alone, coding, known)])
     return points
 
 
-def _approach(problem: Problem, corner: Scaled, search: Search) -> Point | None:
-    """Return a verified code that reaches a corner, or else the best in its direction. None if it is too large."""
+def _approach(problem: Problem, corner: Scaled, search: Search, known: _Codes) -> Point | None:
+    """Return a verified code that reaches a corner, or else the best in its direction. None if it is too large.
+
+    Without the messages of rate zero, many corners have the same problem, so `known` caches the codes.
+    """
     sizes, length = corner
     if count_units(problem, sizes) > _MAX_UNITS:
         return None
     units = split_units(problem, sizes)
-    # A scalar code comes first, since time sharing cannot reach a vertex.
-    code = best(unnamed(units), EffortOptions(), replace(search, lower_bound=length))
+    if (key := (units.has.tobytes(), units.wants.tobytes(), length)) not in known:
+        known[key] = replace(_find_code(unnamed(units), length, search), problem=units, bound=None)
+        verify_code(known[key], search.field)
+    return Point(sizes, replace(known[key], problem=units))
+
+
+def _find_code(units: Problem, length: int, search: Search) -> Code:
+    """Search for a code of this length. A scalar code comes first, since time sharing cannot reach a vertex."""
+    if units.has.sum() == units.m * (units.n - 1):
+        return assemble(units, credit("greedy_cover", [clique_piece(units, np.arange(units.m))]), search.field)
+    code = best(units, EffortOptions(), replace(search, lower_bound=length))
     if code.length > length and not search.clock.expired:
         settings = checked_settings("best", search.field, AUTO, {"effort": search.effort})
-        longer = run_solver(settings, unnamed(units), search)
+        longer = run_solver(settings, units, search)
         if longer.rate < code.rate and longer.block * units.m <= MAX_SIZE:  # or no code file could hold it
-            code = longer
-    point = Point(sizes, replace(code, problem=units, bound=None))
-    point.verify(problem, search.field)
-    return point
+            return longer
+    return code
 
 
 def _find_critical(found: Region, search: Search) -> Criticality:
@@ -222,18 +247,19 @@ def _find_critical(found: Region, search: Search) -> Criticality:
     An arc is critical if a point that is reached with it is ruled out without it. It is not critical if it lies on no
     cycle (Tahmasbi, Shahrasbi and Gohari, 2015), or if every corner is reached without it.
     """
-    problem, result = found.problem, Criticality({}, [])
+    problem, result, known = found.problem, Criticality({}, []), _Codes()
     search = replace(search, clock=(clock := search.clock.share(_CRITICAL_SHARE)))
     component = np.full(problem.n, -1)
     for index, messages in enumerate(components(problem)):
         component[messages] = index
-    for arc in arcs_of(problem, among=component[problem.wants, None] == component):
+    on_cycles = problem.has & (component[problem.wants, None] == component)
+    for arc in arcs_of(Problem(on_cycles, problem.wants, receivers=problem.receivers, messages=problem.messages)):
         if clock.expired:
             result.undecided.append(arc)
             continue
-        reduced = arc.removed_from(problem)
+        reduced = without_arc(problem, arc)
         affected = [point.scaled for point in found.points if clock.expired or not _serves(reduced, point)]
-        recoded = (None if clock.expired else _approach(reduced, corner, search) for corner in affected)
+        recoded = (None if clock.expired else _approach(reduced, corner, search, known) for corner in affected)
         if witness := _rule_out(reduced, affected, clock):
             result.arcs[arc] = witness
         elif not found.tight or not all(new and new.scaled == old for new, old in zip(recoded, affected, strict=True)):

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from icsim.applications import packets as packet_format
-from icsim.applications.disk import FIELD
+from icsim.applications.broadcast.disk import FIELD
 from icsim.applications.packets import MAX_NAMES, Block, as_mapping, decode_packets, find_twins
 from icsim.bounds.mais import acyclic_clients
 from icsim.errors import InputError, VerificationError, brief

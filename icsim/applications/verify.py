@@ -1,9 +1,12 @@
 """Checking of a code file of any kind, or of a user's own encoder: `icsim verify` and `icsim.verify`."""
 
 import os
+import re
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,7 +20,7 @@ from icsim.coding.code import Code, equations, from_encoder, without_search
 from icsim.coding.code_files import ReadAs, check_reading, is_code_file, parse_code_file, read_code_bytes, unread_keys
 from icsim.coding.pieces import as_matrix
 from icsim.coding.wording import symbol_names
-from icsim.errors import InputError, brief, unknown
+from icsim.errors import InputError, VerificationError, brief, unknown
 from icsim.fields import find_field
 from icsim.fields.work import limited_work
 from icsim.files import about, as_path
@@ -106,6 +109,7 @@ def check_code(
     path = as_path(code)
     data = read_code_bytes(path)
     if not is_code_file(path, data):
+        _check_order(problem, path)
         subject = read(IndexAnswer)
         with about(path), limited_work(len(data), effort):
             own = _own_code(subject, read_encoder(path, data), field or "real")
@@ -126,13 +130,27 @@ def check_code(
     for name in how.flags().keys() - flags:
         warnings.warn(f"{how.flags()[name]} has no meaning for the kind {kind.kind}, and is ignored", stacklevel=3)
     subject = read(kind)
-    with about(path), limited_work(len(data), effort):
-        answer = kind.from_document(document, subject)
-        answer.result.verify()
-        answer.check_claims(document)
+    try:
+        with about(path), limited_work(len(data), effort):
+            answer = kind.from_document(document, subject)
+            answer.result.verify()
+            answer.check_claims(document)
+    except VerificationError as error:
+        # A file that lacks a flag is still checked, since `Code.save` cannot know how its problem was read.
+        added = [flag for name, flag in how.flags().items() if name in flags - ReadAs.of(document).flags().keys()]
+        raise VerificationError(f"{error}; {path} was made without {' '.join(added)}") if added else error from None
     answer.repeat_search(effort)
     remark = f"not read: {brief(', '.join(unread))}, which a code file does not define"
     return answer, [remark] if unread else []
+
+
+def _check_order(problem: Any, code_file: Path) -> None:
+    """Raise InputError if a code file stands in the problem's place. A problem in JSON never starts with `format`."""
+    if isinstance(problem, str | os.PathLike) and str(problem).endswith(".json") and os.path.isfile(problem):
+        with suppress(OSError), open(problem, "rb") as file:
+            if re.match(rb'{\s*"format"', file.read(100)):
+                remedy = f"give the problem first: icsim verify {code_file} {problem}"
+                raise InputError(f"{code_file} is not a code file; {remedy}")
 
 
 def _own_code(problem: Problem, matrix: Matrix, field: str) -> Code:

@@ -21,15 +21,11 @@ from icsim.problem import Problem
 _WIDTH = 110
 _GLUE = "\0"  # a space at which no line is broken
 
-_ARTICLE = r"""\documentclass{article}
+_PREAMBLE = r"""\documentclass{article}
 \setlength{\textwidth}{6.2in}\setlength{\oddsidemargin}{0in}
 \setlength{\textheight}{9in}\setlength{\topmargin}{-0.5in}
 \sloppy
-\begin{document}
-%s
-\end{document}
-"""
-_ITEMIZE = "\\begin{itemize}\\raggedright\\setlength{\\itemsep}{0pt}\n%s\n\\end{itemize}"
+\begin{document}"""
 _LATEX_LETTER = re.compile("[ -~]|[a-zA-Z][\u0300-\u0303\u0308\u030a\u030c]")
 _SUBSCRIPT = re.compile(r"[a-zA-Z0-9]{1,12}")
 Line = tuple[int, list[Inequality]]  # a multiple of a chain of steps, each from a term that the previous one produced
@@ -37,8 +33,6 @@ Line = tuple[int, list[Inequality]]  # a multiple of a chain of steps, each from
 
 class Style:
     """The plain text format. Except for `name` and `math`, the methods take text that is already formatted."""
-
-    _LIST, _FILE = "%s", "%s\n"  # what surrounds the numbered lines, and the whole text
 
     def name(self, name: object) -> str:
         """Format a user's text on one line."""
@@ -61,11 +55,11 @@ class Style:
 
     def steps(self, steps: list[str]) -> str:
         """Join numbered lines into one block."""
-        return self._LIST % "\n".join(steps)
+        return "\n".join(steps)
 
     def document(self, blocks: list[str]) -> str:
         """Join blocks into the whole file."""
-        return self._FILE % "\n\n".join(blocks)
+        return "\n\n".join(blocks) + "\n"
 
 
 class Markdown(Style):
@@ -92,8 +86,6 @@ class Markdown(Style):
 class Latex(Markdown):
     """A complete LaTeX document that needs no package. Its body can be pasted into a paper."""
 
-    _LIST, _FILE = _ITEMIZE, _ARTICLE
-
     def name(self, name: object) -> str:
         """Escape a user's text. A letter that pdfLaTeX may lack is written as its code point."""
         letters = []
@@ -114,6 +106,14 @@ class Latex(Markdown):
     def step(self, number: int, formula: str, reason: str) -> str:
         """Format a numbered line as a list item, with its reason below it."""
         return _fill(rf"\item[({number})] {self.math(formula)}\\ {{\small {reason}}}")
+
+    def steps(self, steps: list[str]) -> str:
+        """Join numbered lines into an `itemize` environment."""
+        return "\n".join([r"\begin{itemize}\raggedright\setlength{\itemsep}{0pt}", *steps, r"\end{itemize}"])
+
+    def document(self, blocks: list[str]) -> str:
+        """Join blocks into a document with a preamble."""
+        return super().document([_PREAMBLE, *blocks, r"\end{document}"])
 
 
 def _fill(text: str, start: str = "", indent: int = 0) -> str:
@@ -181,7 +181,7 @@ class Notation:
 
 
 def arrange(weighted: list[tuple[Inequality, int]]) -> list[Line]:
-    """Group steps into lines with the same sum. Those that start from smaller sets come first."""
+    """Group steps into lines with the same sum. Where possible, each starts from terms that earlier ones produced."""
     lines: list[Line] = []
     squares: Counter[Inequality] = Counter()
     # The steps with two terms lead from one set to another. They form a flow, which is decomposed into paths.
@@ -207,12 +207,7 @@ def arrange(weighted: list[tuple[Inequality, int]]) -> list[Line]:
     for start in sorted(leaving):
         while weight := min(leaving[start].values(), default=0):
             lines.append((weight, take_path(start, weight)))
-    return sorted(filter(_starts, lines), key=lambda line: max(map(int.bit_count, _starts(line))))
-
-
-def _starts(line: Line) -> Counter[int]:
-    """Return the sets on the larger side of a line. There are none if its steps cancel."""
-    return +Counter(left_side((step, 1) for step in line[1]))
+    return _in_order(lines)
 
 
 def _join_squares(squares: Counter[Inequality]) -> list[tuple[int, int, int]]:
@@ -240,3 +235,23 @@ def _shorten(path: Iterable[Inequality]) -> Iterator[Inequality]:
             yield Inequality(kind, (given, start) if kind == "message" else (start, given))
         if given != end:
             yield Inequality("decode", (given, end))
+
+
+def _in_order(lines: list[Line]) -> list[Line]:
+    """Order the lines so that each uses terms that are available, preferring those that combine terms.
+
+    A proof may need a term that only a later line produces. Then the line that borrows the fewest messages is next.
+    """
+    waiting = [(line, terms) for line in lines if (terms := left_side((step, line[0]) for step in line[1]))]
+    at_hand, ordered = Counter[int](), []
+
+    def lacks(item: tuple[Line, dict[int, int]]) -> tuple[int, bool, bool]:
+        starts = [subset for subset, count in item[1].items() if count > 0 and subset]
+        borrowed = sum(subset.bit_count() for subset in starts if at_hand[subset] < item[1][subset])
+        return borrowed, len(starts) < 2, not starts
+
+    while waiting:
+        line, terms = waiting.pop(min(range(len(waiting)), key=lambda index: lacks(waiting[index])))
+        at_hand -= Counter(terms)  # which never falls below zero
+        ordered.append(line)
+    return ordered

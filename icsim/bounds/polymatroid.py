@@ -19,7 +19,7 @@ import numpy as np
 
 from icsim.bounds import TINY, Goal, complete_proof
 from icsim.bounds.linear_programs import Status, add_rows, add_variables, new_program, solve_program
-from icsim.coding.witnesses import Bound, Demands, Inequality, Part, Permutation, Steps, left_side
+from icsim.coding.witnesses import MAX_SYMMETRIES, Bound, Demands, Inequality, Part, Permutation, Steps, left_side
 from icsim.problem import Problem
 from icsim.search import Budget, Clock, Search
 
@@ -47,6 +47,7 @@ _MAX_SETS, _LARGEST_SET = 130, 3  # that A, B, C and D are drawn from, and their
 _NEGLIGIBLE = 1e-9  # as a dual weight
 _WHOLE = 1e-5  # a scaled weight this close to an integer is rounded to it
 _LARGEST_FACTOR, _FINEST = 10**4, 2**32  # of the weights' denominator
+_ENLARGED, _SLACK = 1e3, 1e-4  # so the slack is tiny beside the sizes, yet far above HiGHS's tolerance
 
 
 def polymatroid_bound(
@@ -103,6 +104,8 @@ def _affordable_lattice(problem: Problem, budget: Budget, search: Search, equal_
     rows_each = demands.size + math.comb(demands.size, 2) / 4
     most = min(_MAX_VARIABLES, budget.left / _LEAST_SWEEPS / rows_each)
     generators, order = automorphisms(demands) if equal_sizes else ((), 1)
+    if len(generators) > MAX_SYMMETRIES:
+        generators, order = (), 1
     samples = search.rng.integers(demands.everything, size=_SAMPLES).tolist()
     closed_share = sum(not demands.decodable(subset) & ~subset for subset in samples) / _SAMPLES
     if closed_share * 2**demands.size / order > 2 * most:
@@ -116,8 +119,7 @@ def automorphisms(demands: Demands) -> tuple[tuple[Permutation, ...], int]:
     """Return generators of the automorphism group, or of a subgroup if the search is slow, and a bound on its order.
 
     This builds a stabilizer chain. The messages are ordered, and from the last to the first, each is mapped to every
-    position that the generators so far cannot reach, with the earlier messages fixed. Each generator joins two
-    orbits, so there are fewer generators than messages.
+    position that the generators so far cannot reach, with the earlier messages fixed.
 
     A view gives each receiver a number that encodes the size of its cache and whether it has or wants each message
     placed so far. A partial mapping can be completed only if its view is a permutation of the identity's view.
@@ -161,7 +163,12 @@ class Lattice:
         self._closed = np.flatnonzero(self.closure == np.arange(len(self.closure)))
         self._place = np.zeros(len(self.closure), np.int32)
         self._place[self._closed] = np.arange(len(self._closed))
-        images = [self._place[_subset_sums(1 << np.array(each, np.int32))[self._closed]] for each in generators]
+        images = []
+        for generator in generators:
+            renamed = np.zeros(1, np.int32)
+            for target in generator:
+                renamed = np.concatenate([renamed, renamed | 1 << target])
+            images.append(self._place[renamed[self._closed]])
         roots, self._variable, self._nearer = _orbits(len(self._closed), images)
         self.sets = self._closed[roots]
 
@@ -215,14 +222,6 @@ class Lattice:
         return complete_proof(weights, denominator, self.demands.everything)
 
 
-def _subset_sums(values: Array) -> Array:
-    """Return a table of the sum of `values` over every set."""
-    sums = np.zeros(1, values.dtype)
-    for value in values:
-        sums = np.append(sums, sums + value)
-    return sums
-
-
 def _closures(demands: Demands) -> Array:
     """Return the closure of every set: the set itself, and all that can be decoded from it."""
     table = np.arange(1 << demands.size, dtype=np.int32)
@@ -239,14 +238,23 @@ def _closures(demands: Demands) -> Array:
 
 def _orbits(count: int, images: list[Array]) -> tuple[Array, Array, Array]:
     """Return the orbits' least points, each point's orbit, and a preimage of each that is nearer to that least one."""
-    least, nearer, moved = (np.arange(count) for _ in range(3))
-    while len(moved):  # each point that has learnt of a lesser one passes it on to its images
-        before = least.copy()
+    least, before = np.arange(count), None
+    while before is None or (least != before).any():
+        before = least
         for image in images:
-            sources = moved[before[moved] < least[image[moved]]]
-            least[image[sources]], nearer[image[sources]] = before[sources], sources
-        moved = np.flatnonzero(least != before)
-    return *np.unique(least, return_inverse=True), nearer
+            least = np.minimum(least, least[image])
+        least = least[least]
+    roots, orbits = np.unique(least, return_inverse=True)
+    nearer = np.full(count, -1)
+    nearer[roots] = frontier = roots
+    while images and len(frontier):
+        reached = []
+        for image in images:
+            sources = frontier[nearer[image[frontier]] < 0]
+            nearer[image[sources]] = sources
+            reached.append(image[sources])
+        frontier = np.concatenate(reached)
+    return roots, orbits, nearer
 
 
 class Program:
@@ -259,7 +267,7 @@ class Program:
     def __init__(self, lattice: Lattice, budget: Budget, sizes: Array | None = None) -> None:
         self._lattice, self._budget = lattice, budget
         self._origins, self._variables = lattice.shannon_rows(sizes is None)
-        self._set_sizes(np.ones(lattice.demands.size) if sizes is None else sizes)
+        self._set_sizes(sizes)
         self._values = self._lower.copy()
         self._involved = np.arange(len(self._lower)) == 0  # the variables that occur in some row
         self._added: list[Inequality] = []
@@ -272,17 +280,21 @@ class Program:
         """Return the current bound."""
         return float(self._values[0])
 
-    def _set_sizes(self, sizes: Array) -> None:
-        kinds, smaller, larger = self._origins
-        self._totals = _subset_sums(sizes.astype(float))
-        self._lower = self._totals[self._lattice.sets]
+    def _total_sizes(self, subsets: Array) -> Array:
+        if self._sizes is None:
+            return np.bitwise_count(subsets).astype(float)
+        return (subsets[:, None] >> np.arange(len(self._sizes)) & 1) @ self._sizes.astype(float)
+
+    def _set_sizes(self, sizes: Array | None) -> None:
+        self._sizes, (kinds, smaller, larger) = sizes, self._origins
+        self._lower = self._total_sizes(self._lattice.sets)
         self._upper = np.full_like(self._lower, self._lower[-1])
-        self._constants = -self._totals[np.where(kinds == 0, smaller ^ larger, 0)]
+        self._constants = -self._total_sizes(np.where(kinds == 0, smaller ^ larger, 0))
 
     def _constants_of(self, inequalities: list[Inequality]) -> Array:
         """Return the right-hand sides in terms of h(S) = f(S) + |S|. Only `monotone` rows have a nonzero one."""
         growth = [sets[0] ^ sets[1] if kind == "monotone" else 0 for kind, sets in inequalities]
-        return 0 - self._totals[growth]
+        return 0 - self._total_sizes(np.array(growth, np.int64))
 
     def resize(self, sizes: Array, slack: float = 0) -> None:
         """Solve again for other message sizes, with every inequality loosened by `slack`.
@@ -355,6 +367,13 @@ class Program:
         for step, weight in self.binding:
             weights[step] += round(weight * denominator)
         return self._lattice.proof(weights, denominator)
+
+    def short_proof(self, sizes: Array) -> Steps:
+        """Return an optimal proof of least total weight. Loosening every row puts a small price on its use."""
+        self.resize(sizes * _ENLARGED, _SLACK)
+        proof = self.proof()
+        self.resize(sizes)
+        return proof
 
 
 def _denominator(weights: Array) -> int:

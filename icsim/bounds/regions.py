@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from itertools import compress
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ from icsim.problem import Problem, Sizes, check_one_server, is_split
 
 MAX_MESSAGES = 10  # wanted ones. The numbers of corners and of inequalities grow exponentially
 _AT_ONCE = 2**22  # entries of a table of pairs of vertices
+_ROUNDING = 1e-9
 
 
 class Scaled(NamedTuple):
@@ -47,10 +49,6 @@ class Scaled(NamedTuple):
         """Return the fractions."""
         return tuple(Fraction(numerator, self.denominator) for numerator in self.numerators)
 
-    def complexity(self) -> tuple[int, list[int]]:
-        """Return the key by which inequalities and corners are sorted, simplest first."""
-        return self.denominator, [-numerator for numerator in self.numerators]
-
     def dot(self, other: "Scaled") -> Fraction:
         """Return the inner product. A point satisfies an inequality if this is at most one."""
         total = sum(a * b for a, b in zip(self.numerators, other.numerators, strict=True))
@@ -60,11 +58,11 @@ class Scaled(NamedTuple):
 class Polytope:
     """The points x >= 0 that satisfy some inequalities, stored as the extreme rays (x t, t) of a cone.
 
-    If `axes` is given, only those coordinates vary, and the others are zero. In a region they are the wanted messages.
+    If `axes` is given, only those coordinates vary, and the others are zero.
     """
 
-    def __init__(self, count: int, inequalities: Iterable[Scaled] = (), axes: np.ndarray | None = None) -> None:
-        self._count, self._axes = count, np.arange(count) if axes is None else np.unique(axes)
+    def __init__(self, count: int, inequalities: Iterable[Scaled] = (), axes: Iterable[int] | None = None) -> None:
+        self._count, self._axes = count, sorted(set(range(count) if axes is None else axes))
         self._dimension = len(self._axes)
         self.inequalities: list[Scaled] = []
         self._rays = np.eye(self._dimension + 1, dtype=int).astype(object)
@@ -144,17 +142,16 @@ class Point(NamedTuple):
     code: Code
 
     @property
+    def rates(self) -> tuple[Fraction, ...]:
+        """Return each message's size divided by that of the broadcast."""
+        return self.scaled.fractions
+
+    @property
     def scaled(self) -> Scaled:
-        """Return the rates: each message's size divided by that of the broadcast."""
+        """Return the rates over their least common denominator."""
         symbols, length = [size * self.code.block for size in self.sizes], self.code.length
         common = math.gcd(length, *symbols)
         return Scaled(tuple(count // common for count in symbols), length // common)
-
-    def verify(self, problem: Problem, field: str) -> None:
-        """Raise VerificationError unless the code is for these sizes, and holds exactly over this field."""
-        self.code.verify()
-        if not is_split(self.code.problem, problem, self.sizes) or self.code.field != field or not self.code.exact:
-            raise VerificationError("a code of the region is not exact, or is for other sizes or another field")
 
 
 class Corner(NamedTuple):
@@ -169,12 +166,6 @@ class Arc(NamedTuple):
 
     receiver: Hashable
     message: Hashable
-
-    def removed_from(self, problem: Problem) -> Problem:
-        """Return the problem in which this receiver lacks this message."""
-        rows = [name == self.receiver for name in problem.receivers]
-        has = problem.has & ~np.outer(rows, [name == self.message for name in problem.messages])
-        return Problem(has, problem.wants, receivers=problem.receivers, messages=problem.messages)
 
 
 class Criticality(NamedTuple):
@@ -204,12 +195,12 @@ class Region:
 
     @cached_property
     def _outer(self) -> Polytope:
-        return Polytope(self.problem.n, self.inequalities, self.problem.wants)
+        return polytope_of(self.problem, self.inequalities)
 
     @cached_property
     def vertices(self) -> list[Scaled]:
         """Return the outer bound's vertices, except those that result from another by setting rates to zero."""
-        return sorted(self._outer.corners(), key=Scaled.complexity)
+        return sorted(self._outer.corners(), key=plain_first)
 
     @cached_property
     def corners(self) -> list[Corner]:
@@ -228,23 +219,34 @@ class Region:
         if self.tight:
             return self.inequalities
         # They are the corners of the polytope that has the points as its inequalities (Fulkerson's antiblocker).
-        polytope = Polytope(self.problem.n, (point.scaled for point in self.points), self.problem.wants)
-        return sorted(polytope.corners(), key=Scaled.complexity)
+        return sorted(polytope_of(self.problem, (point.scaled for point in self.points)).corners(), key=plain_first)
 
     @cached_property
+    def farthest(self) -> tuple[tuple[Fraction, ...], Fraction]:
+        """Return the corner that the codes fall farthest short of, and the largest multiple of it that they reach."""
+        unreached = [vertex for vertex, corner in zip(self.vertices, self.corners, strict=True) if not corner.code]
+        if not unreached:
+            return self.corners[0].rates, Fraction(1)
+        # Floating point finds the few pairs of a corner and an inequality that are worth an exact product.
+        inner, corners = (np.array([each.fractions for each in rows], float) for rows in (self.inner, unreached))
+        work.spend(2 * work.FLOP * len(corners) * inner.size + work.CALL * len(corners))
+        largest = np.array([(inner @ corner).max() for corner in corners])
+        least = largest.max() * (1 - _ROUNDING)
+        pairs = ((k, j) for k in np.flatnonzero(largest >= least) for j in np.flatnonzero(inner @ corners[k] >= least))
+        excess, corner = max(((unreached[k].dot(self.inner[j]), unreached[k]) for k, j in pairs), key=itemgetter(0))
+        return corner.fractions, 1 / excess
+
+    @property
     def gap(self) -> Fraction:
         """Return the largest fraction, in any direction, by which the inner region falls short of the outer one."""
-        unreached = [vertex for vertex, corner in zip(self.vertices, self.corners, strict=True) if not corner.code]
-        # Floating point finds the inequality that each corner exceeds the most, and that product is then made exact.
-        inner = np.array([each.fractions for each in self.inner], float)
-        work.spend(len(unreached) * (2 * work.FLOP * inner.size + work.CALL))
-        worst = (self.inner[np.argmax(inner @ np.array(corner.fractions, float))] for corner in unreached)
-        return 1 - 1 / max(map(Scaled.dot, worst, unreached), default=Fraction(1))
+        return 1 - self.farthest[1]
 
     def verify(self) -> bool:
         """Check every witness and code, and that no inequality is redundant. Return True or raise VerificationError."""
-        for point in self.points:
-            point.verify(self.problem, self.field)
+        for sizes, code in self.points:
+            if not is_split(code.problem, self.problem, sizes):
+                raise VerificationError("a code of the region is for other sizes than it says")
+            verify_code(code, self.field)
         self.verify_bounds()
         return True
 
@@ -260,10 +262,17 @@ class Region:
             raise VerificationError("an inequality of the region follows from the others")
         reached = [point.scaled for point in self.points]
         for arc, witness in self.critical.arcs.items() if self.critical else ():
-            witness.verify(arc.removed_from(problem))
+            witness.verify(without_arc(problem, arc))
             inequality = Scaled.of(witness.coefficients(problem))
             if all(inequality.dot(point) <= 1 for point in reached):
                 raise VerificationError(f"nothing shows that {arc.receiver} needs {arc.message}")
+
+
+def verify_code(code: Code, field: str) -> None:
+    """Raise VerificationError unless a code holds exactly, over this field."""
+    code.verify()
+    if code.field != field or not code.exact:
+        raise VerificationError("a code of the region is not exact, or is over another field")
 
 
 def check_size(problem: Problem) -> None:
@@ -276,7 +285,24 @@ def check_size(problem: Problem) -> None:
         )
 
 
-def arcs_of(problem: Problem, among: np.ndarray | bool = True) -> list[Arc]:
-    """Return every pair of a receiver and a message that it has, or those that a mask selects."""
-    pairs = np.argwhere(problem.has & among).tolist()
+def polytope_of(problem: Problem, inequalities: Iterable[Scaled] = ()) -> Polytope:
+    """Return a polytope in the rates of the wanted messages. The other rates are unlimited, and left at zero."""
+    return Polytope(problem.n, inequalities, problem.wants.tolist())
+
+
+def plain_first(scaled: Scaled) -> tuple[int, list[int]]:
+    """Return the sort key by which inequalities and corners are listed, simplest first."""
+    return scaled.denominator, [-numerator for numerator in scaled.numerators]
+
+
+def arcs_of(problem: Problem) -> list[Arc]:
+    """Return every pair of a receiver and a message that it has."""
+    pairs = np.argwhere(problem.has).tolist()
     return list(dict.fromkeys(Arc(problem.receivers[row], problem.messages[column]) for row, column in pairs))
+
+
+def without_arc(problem: Problem, arc: Arc) -> Problem:
+    """Return the problem in which one receiver lacks one of its messages."""
+    rows = [name == arc.receiver for name in problem.receivers]
+    has = problem.has & ~np.outer(rows, [name == arc.message for name in problem.messages])
+    return Problem(has, problem.wants, receivers=problem.receivers, messages=problem.messages)

@@ -128,14 +128,14 @@ def _by_factors_and_cores(problem: Problem, bound: Bound, goal: Goal, search: Se
 
 def _by_cores(problem: Problem, known: Bound, goal: Goal, search: Search, in_windows: bool = False) -> Bound:
     """Bound each core, smallest first, and return the stronger of the sum and `known`."""
-    peeled, rest = _peel(problem)
+    peeled, rest = _peel(problem, known)
     cores = [induced(problem, rest[group]) for group in components(induced(problem, rest)[0])] if len(rest) else []
     if len(cores) == 1 and len(rest) == problem.n:
         return _bound_core(problem, known, goal, search, in_windows)
     bounds = [_restrict_bound(known, receivers) for _, receivers in cores]
     gap = goal.rate - len(peeled) - sum(map(goal.reached, bounds))
     hard = [k for k, (core, _) in enumerate(cores) if core.n > 1]
-    shared = search.with_share(1 / max(1, len(hard)))
+    shared = replace(search, effort=search.effort / max(1, len(hard)))
     for k in sorted(hard, key=lambda k: cores[k][0].n):
         core, before = cores[k][0], goal.reached(bounds[k])
         rate = min(before + gap, Fraction(min(greedy_length(core), core.n)))
@@ -168,23 +168,52 @@ def _restrict_bound(bound: Bound, receivers: Array) -> Bound:
     return Bound(tuple(parts) or (Part((0,)),))
 
 
-def _peel(problem: Problem) -> tuple[list[int], Array]:
+def _peel(problem: Problem, known: Bound) -> tuple[list[int], Array]:
     """Return an acyclic sequence whose messages as many cliques cover, and the wanted messages that remain."""
     all_have, wanted = message_graph(problem)
     mutual = all_have & all_have.T | np.eye(len(wanted), dtype=bool)
     has, wants = problem.has[:, wanted], np.searchsorted(wanted, problem.wants)
     alive, taken = np.ones(len(wanted), bool), list[int]()
-    waiting = dict.fromkeys(range(problem.m))
-    while waiting:  # remove each receiver whose wanted message forms a clique with all that it has
-        receiver, _ = waiting.popitem()
-        if not alive[wants[receiver]]:
-            continue
-        clique = [wants[receiver], *np.flatnonzero(has[receiver] & alive).tolist()]
-        if all(mutual[message, clique].all() for message in clique):
-            taken.append(receiver)
-            alive[clique] = False
-            waiting.update(dict.fromkeys(np.flatnonzero(has[:, clique].any(axis=1)).tolist()))
+
+    def take_cliques() -> None:  # remove each receiver whose wanted message forms a clique with all that it has
+        waiting = dict.fromkeys(range(problem.m))
+        while waiting:
+            receiver, _ = waiting.popitem()
+            if not alive[wants[receiver]]:
+                continue
+            clique = [wants[receiver], *np.flatnonzero(has[receiver] & alive).tolist()]
+            if all(mutual[message, clique].all() for message in clique):
+                taken.append(receiver)
+                alive[clique] = False
+                waiting.update(dict.fromkeys(np.flatnonzero(has[:, clique].any(axis=1)).tolist()))
+
+    take_cliques()
+    sequence = [part.receivers[0] for part in known.parts if not part.steps and alive[wants[part.receivers[0]]]]
+    if problem.n > TINY and sequence:
+        for place, pair in _find_crown(wants[sequence], has[sequence] & alive, mutual[wants[sequence]] & alive):
+            taken.append(sequence[place])
+            alive[pair] = False
+        take_cliques()
     return taken, wanted[alive]
+
+
+def _find_crown(own: Array, has: Array, mutual: Array) -> list[tuple[int, Array]]:
+    """Match members of an acyclic sequence to messages, so that the pairs cover all that those members have.
+
+    Each member has an entry in `own`, and a row in `has` and `mutual`. Return their places, each with its pair.
+    """
+    from scipy.sparse import csgraph, csr_array
+
+    is_other = ~np.isin(np.arange(has.shape[1]), own)
+    partners = csgraph.maximum_bipartite_matching(csr_array(mutual & is_other), perm_type="column")
+    pairs = np.column_stack([own, np.where(partners < 0, own, partners)])
+    # A member that has an uncovered message must stay, and then so must the messages of its pair.
+    leaving, uncovered = np.ones(len(own), bool), np.setdiff1d(np.arange(has.shape[1]), pairs)
+    while len(uncovered):
+        staying = leaving & has[:, uncovered].any(axis=1)
+        leaving &= ~staying
+        uncovered = pairs[staying].ravel()
+    return [(place, pairs[place]) for place in np.flatnonzero(leaving).tolist()]
 
 
 def _by_windows(problem: Problem, known: Bound, goal: Goal, search: Search, size: int) -> Bound:
@@ -202,7 +231,7 @@ def _by_windows(problem: Problem, known: Bound, goal: Goal, search: Search, size
         start = found = _restrict_bound(known, receivers)
         local = replace(goal, rate=goal.reached(start) + gap)
         if inner.n <= size:
-            found = _by_cores(inner, start, local, search.with_share(1 / _FAILURES / 2))
+            found = _by_cores(inner, start, local, replace(search, effort=search.effort / _FAILURES / 2))
         if found.rate > start.rate and 0 < local.gap(found) <= 1:  # promising, and more work could close the gap
             found = _by_cores(inner, found, local, search.with_share(1 / 2))
         joined = Bound((*before, *found.relabelled(receivers).parts, *after))

@@ -35,8 +35,6 @@ class _Commands(click.Group):
             message, status = ("error: there is not enough memory; try a smaller problem or fewer --jobs", FAILED)
         except KeyboardInterrupt:
             message, status = "interrupted", INTERRUPTED
-            if ctx.invoked_subcommand in ("run", "census"):
-                message += "; the finished trials are kept. To resume, run the same command again."
         note(message)
         ctx.exit(status)
 

@@ -1,9 +1,10 @@
-"""The work of the commands in `solve.py` that find and check codes. They import it when they run."""
+"""The work of the commands in `solve.py` that find, check and compare codes. They import it when they run."""
 
 import json
 import os
 import subprocess
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -12,16 +13,20 @@ from typing import Any
 from icsim.applications.answers import Answer, Request
 from icsim.applications.verify import KINDS, check_code
 from icsim.bounds.notation import style_of
-from icsim.cli.terminal import FAILED, INTERRUPTED, note, say
+from icsim.cli.terminal import FAILED, INTERRUPTED, note, say, say_table
 from icsim.coding.code_files import ReadAs, write_document
-from icsim.coding.wording import NUMERICAL
+from icsim.coding.wording import NUMERICAL, with_decimals
 from icsim.errors import VerificationError, on_interrupt
+from icsim.fields import find_field
 from icsim.files import write_atomically
 from icsim.io.pda import PdaProblem, arrange_demands, array_of, array_text
 from icsim.io.problems import place_of, split_number
 from icsim.jit import on_first_miss
 from icsim.outputs import check_outputs, check_picture
-from icsim.search import Clock, Search
+from icsim.problem import check_one_server
+from icsim.search import Search
+
+_PATIENCE = 5  # seconds, after which the user is told that the search can be cut short
 
 
 def run_search(
@@ -59,7 +64,7 @@ def run_search(
     if pda:
         arrange_demands(subject)  # a problem that fits no array is refused before the search
     search = new_search(seed, field, time_limit, 1 if effort is None else effort, jobs)
-    with on_interrupt(lambda: _interrupt(search.clock)), _compiling_ahead(search, request):
+    with _interruptible(search), _compiling_ahead(search, request):
         (note if as_json else say)(f"read {place_of(file)}: {description}")
         answer = KINDS[kind].find(subject, search, request)
 
@@ -101,6 +106,26 @@ def run_verify(
         raise VerificationError(answer.unproved)
 
 
+def run_compare(
+    file: Path, field: str, seed: int, effort: float, time_limit: float | None, as_json: bool, **reading: Any
+) -> None:
+    """Print the rate of each scheme and bound on the problem in a file."""
+    from icsim.solvers.api import compare_schemes
+
+    arithmetic = find_field(field)
+    problem, description = KINDS["index"].read(file, ReadAs(**reading))
+    check_one_server(problem, "compare")
+    (note if as_json else say)(f"read {place_of(file)}: {description}")
+    rows = compare_schemes(problem, field, seed, effort, time_limit)
+    if as_json:
+        results = [row._asdict() | {"rate": str(row.rate), "value": float(row.rate)} for row in rows]
+        say(json.dumps({"field": arithmetic.name, "results": results}))
+        return
+    cells = ((row.name, with_decimals(row.rate), row.block or "", row.meaning) for row in rows)
+    say_table(["name", "rate", "block", "is"], cells)
+    say(f"The codes are over {arithmetic.title}. Each code and each bound's witness was checked.")
+
+
 def _write_proof(answer: Answer, path: Path | None) -> None:
     """Write the proof of a verified answer's bound, if a path is given."""
     if path is None:
@@ -112,11 +137,22 @@ def _write_proof(answer: Answer, path: Path | None) -> None:
     note(f"wrote {path}")
 
 
-def _interrupt(clock: Clock) -> None:
+@contextmanager
+def _interruptible(search: Search) -> Iterator[None]:
     """Let a first Ctrl-C end the search with its best answer, and a second one abandon it."""
-    if clock.interrupted:
-        raise KeyboardInterrupt
-    clock.interrupted = True
+
+    def interrupt() -> None:
+        if search.clock.interrupted:
+            raise KeyboardInterrupt
+        search.clock.interrupted = True
+
+    reminder = threading.Timer(_PATIENCE, note, ["still searching; Ctrl-C ends it with the best answer so far"])
+    try:
+        with on_interrupt(interrupt):
+            reminder.start()
+            yield
+    finally:
+        reminder.cancel()
 
 
 @contextmanager

@@ -1,10 +1,8 @@
 """The commands that solve, verify and broadcast for a problem of the user's own."""
 
-import json
 import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +10,7 @@ import click
 
 import icsim
 from icsim.cli import options
-from icsim.cli.terminal import note, progress, say, say_table
+from icsim.cli.terminal import note, progress, say
 from icsim.errors import on_interrupt
 
 
@@ -107,7 +105,7 @@ def storage(**arguments: Any) -> None:
 @click.argument("code_file", metavar="CODE", type=options.PATH)
 @click.option("--exact", is_flag=True, help="Fail unless the answer is proved in exact arithmetic.")
 @click.option("--field", metavar="real|gfQ", help="The field that the code must be over.  [default: the file's]")
-@options.effort
+@click.option("--effort", type=float, default=1, metavar="E", help="Multiply the limits on work.  [default: 1]")
 @options.proof
 @options.reading
 def verify(**arguments: Any) -> None:
@@ -125,35 +123,18 @@ def verify(**arguments: Any) -> None:
 @click.argument("file", metavar="PROBLEM", type=options.PATH)
 @options.reading
 @options.field
-@options.seed
-@options.effort
+@click.option("--seed", type=int, default=0, metavar="S", help="Seed of the searches.  [default: 0]")
+@click.option("--effort", type=float, default=1, metavar="E", help="Multiply the work budgets.  [default: 1]")
 @click.option("--time-limit", type=float, metavar="SECONDS", help="For each row's search.")
 @options.as_json
-def compare(file: Path, field: str, as_json: bool, seed: int, effort: float, time_limit: Any, **reading: Any) -> None:
+def compare(**arguments: Any) -> None:
     """Compare the literature's schemes and bounds on a problem.
 
     They are listed from the lowest rate to the highest. PROBLEM is as for `solve`.
     """
-    from icsim.applications.answers import IndexAnswer
-    from icsim.coding.code_files import ReadAs
-    from icsim.coding.wording import with_decimals
-    from icsim.fields import find_field
-    from icsim.io.problems import place_of
-    from icsim.problem import check_one_server
-    from icsim.solvers.api import compare_schemes
+    from icsim.cli.job import run_compare
 
-    arithmetic = find_field(field)
-    problem, description = IndexAnswer.read(file, ReadAs(**reading))
-    check_one_server(problem, "compare")
-    (note if as_json else say)(f"read {place_of(file)}: {description}")
-    rows = compare_schemes(problem, field, seed, effort, time_limit)
-    if as_json:
-        results = [row._asdict() | {"rate": str(row.rate), "value": float(row.rate)} for row in rows]
-        say(json.dumps({"field": arithmetic.name, "results": results}))
-        return
-    cells = ((row.name, with_decimals(row.rate), row.block or "", row.meaning) for row in rows)
-    say_table(["name", "rate", "block", "is"], cells)
-    say(f"The codes are over {arithmetic.title}. Each code and each bound's witness was checked.")
+    run_compare(**arguments)
 
 
 _MEGABYTE = 10**6
@@ -167,13 +148,18 @@ def _stop() -> None:
 @contextmanager
 def _bar(name: str) -> Iterator[Callable[[int, int], None]]:
     """Yield a callback for the bytes done and their total. The progress bar appears with its first call."""
-    with on_interrupt(_stop), ExitStack() as stack:
-        bar, shown = cache(lambda total: stack.enter_context(progress(name, math.ceil(total / _MEGABYTE), "MB"))), 0
+    with ExitStack() as stack:
+        advance: Callable[[int], None] | None = None
+        shown = 0
 
         def update(done: int, total: int) -> None:
-            nonlocal shown
-            if (reached := math.ceil(done / _MEGABYTE)) > shown:
-                bar(total)(reached - shown)
+            nonlocal advance, shown
+            steps = math.ceil(total / _MEGABYTE)
+            if advance is None:
+                advance = stack.enter_context(progress(name, steps, "MB"))
+            reached = steps if done == total else done // _MEGABYTE
+            if reached > shown:
+                advance(reached - shown)
                 shown = reached
 
         yield update
@@ -184,9 +170,9 @@ def _bar(name: str) -> Iterator[Callable[[int, int], None]]:
 @click.argument("folder", type=options.PATH)
 @click.option("-o", "--output", type=options.PATH, required=True, metavar="BROADCAST", help="The file to write.")
 @_force
-@options.seed
-@options.effort
-@options.time_limit
+@click.option("--seed", type=int, default=0, metavar="S", help="Seed of the search.  [default: 0]")
+@click.option("--effort", type=float, default=1, metavar="E", help="Multiply the search's budget.  [default: 1]")
+@click.option("--time-limit", type=float, metavar="SECONDS", help="End the search then, with the best code so far.")
 @options.reading
 def encode(
     file: Path, folder: Path, output: Path, overwrite: bool, seed: int, effort: float, time_limit: Any, **reading: Any
@@ -195,15 +181,15 @@ def encode(
 
     PROBLEM is a FILE as for `icsim solve`. Its messages' names are files in FOLDER.
     """
-    from icsim.applications.broadcast import Sender
-    from icsim.applications.disk import FIELD
+    from icsim.applications.broadcast.disk import FIELD
+    from icsim.applications.broadcast.encoding import Sender
     from icsim.io.problems import read_problem
     from icsim.solvers.api import new_search
 
     sender = Sender(read_problem(file, **reading), folder, output, overwrite, file)
     search = new_search(seed, FIELD, time_limit, effort)
     note("looking for a code (a first run also compiles)")
-    with _bar("encoding") as update:
+    with on_interrupt(_stop), _bar("encoding") as update:
         size = sender.run(search, update)
     share = f" ({size.sent / size.uncoded:.1%} of uncoded)" if size.uncoded else ""
     say(f"uncoded  {size.uncoded:,} bytes")
@@ -225,7 +211,7 @@ def decode(broadcast: Path, receiver: str, cache: Path | None, output: Path, ove
 
     BROADCAST is a file that `icsim encode` wrote. No file appears before all match their checksums.
     """
-    with _bar("decoding") as update:
+    with on_interrupt(_stop), _bar("decoding") as update:
         written = icsim.decode(broadcast, receiver, cache, output, overwrite=overwrite, progress=update)
     for path in written:
         say(f"wrote {path}, which matches its checksum")

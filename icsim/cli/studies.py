@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import sys
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,10 +14,8 @@ import click
 
 import icsim
 from icsim.cli import options
-from icsim.cli.terminal import FAILED, note, progress, say, say_table
+from icsim.cli.terminal import FAILED, INTERRUPTED, note, progress, say, say_table
 from icsim.errors import InputError, VerificationError
-from icsim.files import write_atomically
-from icsim.outputs import check_outputs
 
 if TYPE_CHECKING:
     from icsim.experiments.config import Config
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from icsim.paper.verdicts import Finding
 
 _SHOWN_CAUSES = 5
+_MOST_FAILURES = 10  # the most that are listed for one config without --verbose
 
 
 @click.command()
@@ -57,9 +58,9 @@ def run(
     """
     from icsim.experiments.results import ResultsStore
     from icsim.experiments.runner import Progress, Resources, run_configs
-    from icsim.experiments.tables import summary_csv, totals_tables
+    from icsim.experiments.tables import totals_tables
     from icsim.paper.reference import load_with_paper
-    from icsim.plotting.export import run_outputs, save_chart, tables_with_reference
+    from icsim.plotting.export import run_outputs, tables_with_reference, write_run_outputs
     from icsim.schema import validated
 
     store, failed = ResultsStore(results), Counter[tuple[str, str]]()
@@ -71,37 +72,50 @@ def run(
         elif summary.is_empty:
             say(f"wrote {trials_file}", "")
         else:
-            table = run_outputs(config, results, figures)[0]  # a file may have appeared during a long run
-            write_atomically(table, summary_csv(summary))
-            paths = save_chart(summary, figures)  # before the tables are printed, since their reader may have gone
+            paths = write_run_outputs(summary, results, figures)  # first, since the tables' reader may have gone
             adds_totals = config.points[0].file and len(config.points) > 1 and not config.shows_totals
             _say_tables(tables_with_reference(summary) + (totals_tables(summary) if adds_totals else []))
-            say(_wrote(trials_file, table, *paths), "")
+            say(_wrote(trials_file, *paths), "")
             if shortfall := summary.shortfall:
                 note(f"note: {shortfall}")
         _say_failures(summary.causes, "count as sending every message uncoded")
         failed.update(summary.causes)
 
-    loaded = (load_with_paper(source, seed, overrides) for source in dict.fromkeys(sources))
-    configs = [config.counted(trials, paper, precision).sharded(shard) for config in loaded]
-    for config in configs:
-        if not shard:
-            run_outputs(config, results, figures)
-        if not shard and [other.name for other in configs].count(config.name) > 1:
-            raise InputError(f"two configs are called {config.name}, so they would share a figure; rename one")
-        if paper and not config.paper_trials:
-            note(f"note: {config.name} has no paper_trials, so its {config.trials} trials are used")
-    run_configs(configs, store, validated(Resources, resources), Progress(note, progress, finished))
+    with _resumable(results):
+        loaded = (load_with_paper(source, seed, overrides) for source in dict.fromkeys(sources))
+        configs = [config.counted(trials, paper, precision).sharded(shard) for config in loaded]
+        for config in configs:
+            if not shard:
+                run_outputs(config, results, figures)
+            if not shard and [other.name for other in configs].count(config.name) > 1:
+                raise InputError(f"two configs are called {config.name}, so they would share a figure; rename one")
+            if paper and not config.paper_trials:
+                note(f"note: {config.name} has no paper_trials, so its {config.trials} trials are used")
+            if rule := config.precision:
+                goal = f"until each 95% interval is within {100 * rule.share:g}% of its mean"
+                note(f"{config.name}: from {rule.least:,} to {rule.most:,} trials a point, {goal}")
+        run_configs(configs, store, validated(Resources, resources), Progress(note, progress, finished))
     if failed:
         sys.exit(FAILED)
 
 
+@contextmanager
+def _resumable(results: Path) -> Iterator[None]:
+    """Tell the user how to resume after Ctrl-C, and exit."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        note(f"interrupted; the finished trials are kept in {results}. To resume, run the same command again.")
+        sys.exit(INTERRUPTED)
+
+
 def _say_tables(tables: list[Table]) -> None:
-    """Print each table under its title, and above a blank line."""
-    for table in tables:
+    """Print tables under their titles, with a blank line between two."""
+    for number, table in enumerate(tables):
+        if number:
+            say()
         say(table.title)
         say_table(table.header, table.rows)
-        say()
 
 
 def _say_failures(causes: Counter[tuple[str, str]], treatment: str) -> None:
@@ -130,13 +144,17 @@ def _wrote(*paths: Path) -> str:
 def census(vertices: int, solvers: tuple[str, ...], jobs: int | None, results: Path) -> None:
     """Settle every small digraph's rate, and try solvers on it."""
     from icsim.experiments.runner import Progress
-    from icsim.paper.census import FILES, census_tables, run_census
+    from icsim.paper.census import FEW_VERTICES, FILES, census_tables, run_census
 
     reporting, paths = Progress(note, partial(progress, unit="digraphs")), [results / name for name in FILES]
-    rates, codes, causes = run_census(vertices, solvers, jobs, results, reporting)
-    say(f"{len(rates):,} digraphs on 1 to {vertices} vertices: {', '.join(map(str, rates.groupby('n').size()))}", "")
+    with _resumable(results):
+        rates, codes, causes = run_census(vertices, solvers, jobs, results, reporting)
+    say(f"{len(rates):,} digraphs on 1 to {vertices} vertices: {', '.join(map(str, rates.groupby('n').size()))}")
+    count, reached = rates["rate_at_block_2"].count(), (rates["rate_at_block_2"] == rates["bound"]).sum()
+    few = f" on up to {FEW_VERTICES} vertices" if vertices > FEW_VERTICES else ""
+    say(f"{count}{few} have a fractional bound; best reaches it on {reached} of them at block length 2", "")
     _say_tables([table for table in census_tables(rates, codes, paths[1]) if table.rows])
-    say(f"{rates['solved'].sum():,} digraphs were solved; the others inherit a code and a bound")
+    say("", f"{rates['solved'].sum():,} digraphs were solved; the others inherit a code and a bound")
     say(_wrote(*paths))
     _say_failures(causes, "are left out of the counts")
     if causes:
@@ -174,7 +192,9 @@ def replay(
     from icsim.experiments.config import load_config
     from icsim.experiments.runner import stored_trial
     from icsim.experiments.trial import graph_of, run_trial
+    from icsim.files import write_atomically
     from icsim.io.graphs import digraph6
+    from icsim.outputs import check_outputs
     from icsim.problem import describe_problem
     from icsim.solvers.interface import BOUND, UNVERIFIED
 
@@ -191,15 +211,20 @@ def replay(
             raise InputError("--graph: this problem is not a graph, so digraph6 cannot hold it; leave --graph out")
         write_atomically(graph, digraph6(problem.has) + "\n")
         note(f"wrote {graph}")
-    number = {BOUND: "bound", UNVERIFIED: "unverified number"}.get(row["kind"])
+    if row["kind"] in (BOUND, UNVERIFIED):
+        if output:
+            raise InputError("-o: this row holds a number and no code; leave -o out")
+        noun = "bound" if row["kind"] == BOUND else "unverified number"
+        say(f"the row holds no code, but the {noun} {row['rate']:g}")
+        return
     try:
-        code, measures = (None, {}) if number else run_trial(case, trial, problem)
+        code, measures = run_trial(case, trial, problem)
     except Exception as error:
         raise VerificationError(f"the trial fails: {type(error).__name__}: {error}") from None
     if code is None:
-        say(f"the row holds no code, but the {number} {row['rate']:g}" if number else "no code was found at this rank")
         if output:
-            raise InputError("-o: this row has no code to write; leave -o out")
+            raise InputError("-o: this trial found no code at its rank; leave -o out")
+        say("no code was found at this rank")
         return
     size = f"length {code.length}" + (f" at block length {code.block}" if code.block > 1 else "")
     say(f"{size}, " + ("certified" if measures["certified"] == "yes" else f"epsilon rank {measures['length']}"))
@@ -262,7 +287,8 @@ def check(configs: tuple[str, ...], seed: int | None, overrides: dict[str, Any],
         if config.reference and not config.reference.exists():
             raise InputError(f"{config.reference}: there is no such file; `icsim export {source} FILE` writes one")
         if not (config.paper or config.reference):
-            raise InputError(f"{source}: it names nothing to compare with; add a `reference` or a `paper` section")
+            remedy = "add `reference: FILE` or `paper: {figure: 6}`"
+            raise InputError(f"{source}: it names nothing to compare with; {remedy}")
     summaries = [store.summary(config) for config in loaded if config.paper or config.reference]
     begun = summaries if configs else verdicts.requested(summaries, [results])
     if not begun:
@@ -282,16 +308,18 @@ def check(configs: tuple[str, ...], seed: int | None, overrides: dict[str, Any],
 
 def _say_details(summary: Summary, findings: list[Finding], verbose: bool) -> None:
     """Print the tests of a config that failed or are undecided, or else all of them."""
-    from icsim.paper.check import MIN_TRIALS
-    from icsim.paper.verdicts import COLUMNS, Status, verdict
+    from icsim.paper.verdicts import COLUMNS, MIN_TRIALS, Status, verdict
 
     failed = [f for f in findings if f.status == Status.FAIL or (f.status == Status.TOO_FEW and f.ours)]
-    if shown := findings if verbose else failed:
+    if shown := findings if verbose else failed[:_MOST_FAILURES]:
         say("", f"{summary.config.name}: {verdict(findings)}")
         header = ["  result", *("reference" if name == "paper" else name for name in COLUMNS[1:])]
         say_table(header, ([f"  {finding.status}", *finding[1 : len(COLUMNS)]] for finding in shown))
+    if len(shown) < len(failed):
+        say(f"  and {len(failed) - len(shown)} more, which --verbose shows")
     if any(finding.status == Status.TOO_FEW and finding.note for finding in findings):
-        say(f"{summary.config.name} needs {MIN_TRIALS} trials at every point: `icsim run` it with more --trials")
+        remedy = f"`icsim run` it with --trials {MIN_TRIALS}"
+        say(f"{summary.config.name} needs {MIN_TRIALS} trials at every point: {remedy}")
     for solver in summary.config.solvers if verbose else []:
         if breakdowns := sum(summary.at(point, solver.label).count("breakdowns") for point in summary.config.points):
             say(f"  {solver.label}: the exact step took over at {breakdowns:,} breakdowns of the fast one")
@@ -302,18 +330,12 @@ def _say_details(summary: Summary, findings: list[Finding], verbose: bool) -> No
 @options.plot_keys
 @options.study
 @options.figures
-def plot(configs: tuple[str, ...], seed: int | None, overrides: Any, results: Path, figures: Path, **keys: Any) -> None:
+def plot(configs: tuple[str, ...], **keys: Any) -> None:
     """Redraw figures from stored trials."""
-    from icsim.experiments.results import ResultsStore
-    from icsim.paper.reference import load_with_paper
-    from icsim.plotting.export import figure_paths, save_chart
+    from icsim.plotting.export import redraw
 
-    loaded = [load_with_paper(source, seed, overrides).plotted(**options.given(keys)) for source in configs]
-    inputs, store = [path for config in loaded for path in config.inputs], ResultsStore(results)
-    for source, config in zip(configs, loaded, strict=True):
-        check_outputs(automatic=figure_paths(figures, config.name), inputs=inputs)
-        remedy = f"first do `icsim run {source}`, or give the --results and --seed of that run"
-        say(_wrote(*save_chart(store.nonempty_summary(config, remedy), figures)))
+    for paths in redraw(configs, **options.given(keys)):
+        say(_wrote(*paths))
 
 
 @click.command()
@@ -340,22 +362,20 @@ def export(config: str, files: tuple[Path, ...], **keys: Any) -> None:
     "--summaries", type=options.PATH, metavar="DIR", help="Also write means and verdicts there, and the figures."
 )
 @click.option("--timings", type=options.PATH, metavar="DIR", help="Take the figures that plot times from there.")
-def report(configs: tuple[str, ...], **arguments: Any) -> None:
+def report(configs: tuple[str, ...], figures: Path, summaries: Path | None, **sources: Any) -> None:
     """Write one HTML page with every figure and verdict."""
     from icsim.plotting.report import write_report
 
-    say(_wrote(*write_report(configs, **arguments)))
+    say(_wrote(write_report(configs, figures, summaries, **sources)))
+    if summaries:
+        say(f"wrote the figures in {figures}, and the summaries in {summaries}")
 
 
 @click.command()
 @options.figures
 def diagrams(figures: Path) -> None:
     """Draw the paper's six diagrams."""
-    from icsim.drawing import draw
-    from icsim.plotting.diagrams import DIAGRAMS
-    from icsim.plotting.export import figure_paths
+    from icsim.plotting.diagrams import save_diagrams
 
-    check_outputs(automatic=[path for name in DIAGRAMS for path in figure_paths(figures, name)])
-    for name, (build, _) in DIAGRAMS.items():
-        draw(build, *(paths := figure_paths(figures, name)))
+    for paths in save_diagrams(figures):
         say(_wrote(*paths))

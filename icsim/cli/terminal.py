@@ -17,6 +17,8 @@ _LINE_SECONDS = 10  # between progress lines, where there is no terminal
 
 def _plain(text: str) -> str:
     """Replace control characters, so that a name from a user's file cannot drive the terminal or forge a line."""
+    if text.isprintable():
+        return text
     return "".join(char if char.isprintable() else "\\n" if char == "\n" else "?" for char in text)
 
 
@@ -67,11 +69,13 @@ def progress(name: str, total: int, unit: str = "trials") -> Iterator[Callable[[
             task = bar.add_task(_plain(name), total=total)
             yield lambda count: bar.advance(task, count)
         return
-    start = shown = time.monotonic()
+    start = shown = 0.0
     done = 0
 
     def advance(count: int) -> None:
-        nonlocal done, shown
+        nonlocal done, start, shown
+        if not done:  # the wait for the first result is mostly start-up, and says nothing about the rest
+            start = shown = time.monotonic()
         done += count
         if (now := time.monotonic()) > shown + _LINE_SECONDS or done == total:
             shown, left = now, timedelta(seconds=round((now - start) * (total - done) / done))

@@ -7,6 +7,7 @@ import csv
 import hashlib
 import io
 import json
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -84,7 +85,7 @@ class Point:
 class SolverSpec:
     """One solver of a config. `options` holds only what differs from the defaults, `field` and `block` included."""
 
-    series: str  # the label that the config gives, which all solvers of one sweep share
+    label: str  # in a sweep, it ends in the swept values
     method: str
     options: dict[str, Any] = field(default_factory=dict)
     revision: int = 1
@@ -92,14 +93,19 @@ class SolverSpec:
     max_trials: int | None = None  # for a solver that is too slow for all of the config's trials
     swept: dict[str, Any] = field(default_factory=dict)  # the options that come from a `sweep`
 
-    @cached_property
-    def label(self) -> str:
-        """Return the solver's name, which in a sweep ends in the swept values."""
-        return self.series + "".join(f" {name}={value_text(value)}" for name, value in self.swept.items())
+    @property
+    def series(self) -> str:
+        """Return the label without the swept values, which all solvers of one sweep share."""
+        return self.label.removesuffix(swept_suffix(self.swept))
 
     def runs(self, trial: int) -> bool:
         """Check whether the solver is run on the graph of this number."""
         return self.max_trials is None or trial < self.max_trials
+
+
+def swept_suffix(swept: Mapping[str, Any]) -> str:
+    """Return the text that a sweep appends to a solver's label."""
+    return "".join(f" {name}={value_text(value)}" for name, value in swept.items())
 
 
 @dataclass(frozen=True)
@@ -121,7 +127,7 @@ class Case:
 
     def sources(self) -> str:
         """Return the JSON record of the files that the case's plugins have used in this process, if it has any."""
-        records = {role: plugin.tracker.record(plugin.name) for role, plugin in self._tracked_plugins().items()}
+        records = {role: plugin.sources() for role, plugin in self._tracked_plugins().items()}
         return _as_json(records) if records else ""
 
     def check_sources(self, stored: str) -> Mismatch | None:
@@ -197,13 +203,13 @@ def format_row(case: Case, trial: int, measures: dict[str, Any], error: str | No
         "key": case.key,
         "status": FAILED if error else OK,
     }
-    return as_line(values)
+    return as_lines([values])
 
 
-def as_line(row: dict[str, Any]) -> str:
-    """Format a row as a line of a trials file. A column that the row lacks stays empty."""
+def as_lines(rows: Iterable[Mapping[str, Any]]) -> str:
+    """Format rows as lines of a trials file. A column that a row lacks stays empty."""
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerow(map(row.get, COLUMNS))
+    csv.writer(text, lineterminator="\n").writerows(map(row.get, COLUMNS) for row in rows)
     return text.getvalue()
 
 

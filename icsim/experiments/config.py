@@ -15,7 +15,7 @@ import numpy as np
 from pydantic import Field
 
 from icsim.errors import InputError, brief, unknown, whole_number
-from icsim.experiments.cases import FILES, TRIALS, Case, Point, SolverSpec, digest
+from icsim.experiments.cases import FILES, TRIALS, Case, Point, SolverSpec, digest, swept_suffix
 from icsim.experiments.measures import Estimate, Plot, checked_plot, is_collection, stepped_estimate, value_counts
 from icsim.experiments.models import MODELS, Files, file_points
 from icsim.fields import find_field
@@ -31,7 +31,6 @@ Source = str | PathLike[str] | Mapping[str, Any]
 
 MAX_TRIALS = 10_000_000
 MAX_SEED = 2**32 - 1  # a spreadsheet would round a longer one
-_TRIALS = 20  # at each point, unless the config says otherwise
 LEAST_TRIALS, MOST_TRIALS = 30, 2000  # under a precision, unless the config says otherwise
 _GROWTH = 1.25  # from one checkpoint to the next: more checks would stop sooner, but more often on a lucky run
 _UNNAMED = "study"  # the experiment of a dict that names none
@@ -41,27 +40,29 @@ _PACKAGE = Path(__file__).parents[1]
 BUNDLED = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
 
 
-class Count(Strict):
-    """The ways in which a command or a call can set the number of trials."""
-
-    trials: int | None = Field(default=None, ge=1, le=MAX_TRIALS)
-    paper: bool = False
-    precision: float | None = Field(default=None, gt=0, lt=1)
-
-
-class Document(Count):
+class Document(Strict):
     """The keys of a config."""
 
     experiment: str | int | None = None
     graph: Any
     solvers: Any
+    trials: int = Field(default=20, ge=1, le=MAX_TRIALS)
     paper_trials: int | None = Field(default=None, ge=1, le=MAX_TRIALS)
+    precision: float | None = Field(default=None, gt=0, lt=1)
     min_trials: int | None = Field(default=None, ge=2, le=MAX_TRIALS)
     max_trials: int | None = Field(default=None, ge=2, le=MAX_TRIALS)
     seed: int = Field(default=0, ge=0, le=MAX_SEED)
     plot: Plot | None = None
     reference: str | None = None
     paper: Any = None  # `icsim.paper` validates this and the reference
+
+
+class Count(Strict):
+    """The ways in which a command or a call can set the number of trials."""
+
+    trials: int | None = Field(default=None, ge=1, le=MAX_TRIALS)
+    paper: bool = False
+    precision: float | None = Field(default=None, gt=0, lt=1)
 
 
 @dataclass(frozen=True)
@@ -99,11 +100,11 @@ class Config:
     experiment: str
     points: list[Point]
     solvers: list[SolverSpec]
+    trials: int
     paper_trials: int | None
     seed: int
     plot: Plot
     paper: Any  # as it was written
-    trials: int = _TRIALS
     reference: Path | None = None  # a CSV of curves to compare with
     file: Path | None = None  # None for a dict
     precision: Precision | None = None  # if set, it decides the number of trials
@@ -201,12 +202,14 @@ def _config(document: Document, file: Path | None) -> Config:
     experiment = (file.stem if file else _UNNAMED) if document.experiment is None else str(document.experiment)
     if not experiment.isprintable() or re.search(r"^\.|^\s*$|[/\\]|^published$", experiment):
         raise InputError(f"experiment: {brief(experiment)} cannot name a results folder; choose a plain name")
+    if document.precision and "trials" in document.model_fields_set:
+        raise InputError("trials: `precision` decides that number; remove one, or write min_trials or max_trials")
     least = document.min_trials or min(LEAST_TRIALS, document.max_trials or LEAST_TRIALS)
     most = document.max_trials or max(MOST_TRIALS, least)
     if least > most:
         raise InputError(f"min_trials: {least} is above max_trials, {most}; lower it")
-    is_outside = not (document.min_trials or 1) <= _TRIALS <= (document.max_trials or MAX_TRIALS)
-    if is_outside and not (document.precision or document.trials):
+    is_outside = not (document.min_trials or 1) <= document.trials <= (document.max_trials or MAX_TRIALS)
+    if is_outside and not document.precision and "trials" not in document.model_fields_set:
         raise InputError("min_trials and max_trials apply only with a `precision`; add one, or write `trials`")
     points = _points_of(document.graph, beside)
     solvers = solvers_of(document.solvers, beside, points[0].plugin)
@@ -215,6 +218,7 @@ def _config(document: Document, file: Path | None) -> Config:
         experiment=experiment,
         points=points,
         solvers=solvers,
+        trials=document.trials,
         paper_trials=document.paper_trials,
         seed=document.seed,
         plot=checked_plot(document.plot or Plot(), points, solvers),
@@ -223,7 +227,7 @@ def _config(document: Document, file: Path | None) -> Config:
         file=file,
         trial_limits=(least, most),
     )
-    return config.counted(document.trials, precision=document.precision)
+    return config.counted(precision=document.precision)
 
 
 def plain_data(value: Any, depth: int = 0) -> Any:
@@ -314,6 +318,9 @@ def _find(path: Path) -> Path:
         if path.parent in (Path(), Path("configs"), bundled[name].parent.relative_to(BUNDLED.parent)):
             return bundled[name]
         raise InputError(f"{path}: there is no such file; check the path, or write just {name} for the bundled config")
+    last_figure = max(int(other[3:]) for other in bundled if re.fullmatch(r"fig\d+", other))
+    if name in (f"fig{number}" for number in range(1, last_figure)):
+        raise InputError(f"{path}: that figure of the paper is a diagram and has no config; `icsim diagrams` draws it")
     raise InputError(f"{path}: there is no such file, and it is an {unknown('bundled config', name, bundled)}")
 
 
@@ -355,6 +362,9 @@ def _points_of(section: Any, beside: Path) -> list[Point]:
 def _sweep_points(sweep: dict[str, Any], beside: Path) -> list[Point]:
     model = sweep.pop("model", FILES if sweep.keys() & {"folder", "file"} else None)
     if model is None:
+        known = {"model", *(key for built_in in MODELS.values() for key in built_in.parameters.model_fields)}
+        if strange := [key for key in sweep if key not in known]:
+            raise InputError(f"graph: {unknown('key', strange[0], sorted(known))}")
         raise InputError(f"graph.model: this key is required; add one of {', '.join(MODELS)}")
     if is_plugin(model):
         return _plugin_points(model, sweep, beside)
@@ -478,7 +488,7 @@ def _expand(options: dict[str, Any], beside: Path, siblings: list[Plugin]) -> li
         else:
             stored = _changed_options(method, options | swept)
         revision = plugin.revision if plugin else revision_of_rows(method, stored)
-        solvers.append(SolverSpec(str(label), method, stored, revision, plugin, most, swept))
+        solvers.append(SolverSpec(f"{label}{swept_suffix(swept)}", method, stored, revision, plugin, most, swept))
     return solvers
 
 
@@ -489,8 +499,11 @@ def _check_option_names(options: dict[Any, Any], sweep: Any, plugin: Plugin | No
         # In YAML, {rho: 0,5} and {rho:0.5} both give a key that has no value.
         if not isinstance(name, str) or (value is None and re.search(r"[:= ]", name)):
             raise InputError(f"{brief(name)} cannot name an option; write each like `rho: 0.5`, with the space")
+        if name == "run_on" and not plugin:
+            raise InputError("`run_on` no longer exists; remove it, and lower `epsilon` if you need smaller errors")
         if name in sweep and (name in options or name in _NOT_OPTIONS):
-            raise InputError(f"sweep.{name}: only options can be swept; give each only in the sweep")
+            remedy = "give it only in the sweep" if name in options else "only options can be swept"
+            raise InputError(f"sweep.{name}: this cannot be swept here; {remedy}")
         if name in sweep:
             _refuse_range_as_text(f"sweep.{name}", value)
         elif isinstance(value, list | dict) and not plugin:

@@ -8,15 +8,16 @@ import warnings
 from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from icsim.errors import InputError, brief
+from icsim.errors import InputError, brief, unknown
 from icsim.experiments.caching import MAX_NODES, Caching, MapReduce, Shuffling, caching, mapreduce, shuffling
 from icsim.experiments.cases import FILES, Point, ProblemFile, digest
 from icsim.files import as_path
+from icsim.io import FORMAT_NAMES
 from icsim.io.problems import is_problem_file, read_problems, split_number
 from icsim.problem import MAX_SIZE, Problem
 from icsim.schema import Strict
@@ -42,12 +43,14 @@ class _Planted(_Size):
 class _Cache(_Size):
     c: int = Field(ge=0)
 
-    def model_post_init(self, _: Any) -> None:
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
         if self.c >= self.n:
             raise InputError(
                 f"c={self.c} must be below n={self.n}, since a receiver caches c of the other messages; "
                 "lower c, or make `graph` a list with one sweep for each c"
             )
+        return self
 
 
 def directed(rng: np.random.Generator, n: int, p: float) -> np.ndarray:
@@ -109,14 +112,15 @@ class Erasure(Strict):
     bursts: float = Field(default=1, ge=1)
     streams: Literal["shared", "own"] = "shared"
 
-    def model_post_init(self, _: Any) -> None:
-        """Refuse a broadcast with too many losses."""
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
         expected = self.loss * self.packets * (self.clients if self.streams == "shared" else 1)
         if expected > _MAX_EXPECTED:
             raise InputError(
                 f"about {expected:,.0f} losses to repair are more than the limit of {_MAX_EXPECTED:,}; "
                 "take fewer clients or packets"
             )
+        return self
 
 
 def losses(rng: np.random.Generator, clients: int, packets: int, loss: float, bursts: float) -> np.ndarray:
@@ -196,6 +200,8 @@ MODELS = {
 
 # The `files` model: a sweep over the problems in users' own files.
 
+_SHOWN_FILES = 5
+
 
 class Files(Strict):
     """A sweep over a folder of users' files, or over one file. Paths are relative to the config."""
@@ -210,6 +216,8 @@ class Files(Strict):
 
 def file_points(sweep: Files, beside: Path) -> list[Point]:
     """Return a point for each problem of each file. Those of a file with several are named like `all.g6#3`."""
+    if sweep.format is not None and sweep.format not in FORMAT_NAMES:
+        raise InputError(f"graph.format: {unknown('format', sweep.format, FORMAT_NAMES)}")
     points = []
     for name, path in _paths(sweep, beside).items():
         file = ProblemFile(path.absolute(), sweep.complement, sweep.directed, sweep.format)
@@ -227,16 +235,19 @@ def _paths(sweep: Files, beside: Path) -> dict[str, Path]:
     if sweep.folder is None or sweep.file is not None:
         raise InputError("graph: the model `files` takes either a `folder`, with a `pattern` if you like, or a `file`")
     folder = beside / as_path(sweep.folder)
+    if folder.is_file():
+        raise InputError(f"graph.folder: {folder} is a file; write `file` in place of `folder`")
     if not folder.is_dir():
-        raise InputError(f"graph.folder: there is no folder {folder}; name one from the config's folder, or a `file`")
+        raise InputError(f"graph.folder: there is no folder {folder}; give its path from the config's own folder")
     try:
         paths = sorted(path for path in folder.glob(sweep.pattern) if path.is_file())
     except (ValueError, NotImplementedError):
         raise InputError(f"graph.pattern: {brief(sweep.pattern)} is not a pattern such as '*.col'") from None
     if sweep.pattern == "*":  # a folder of graphs may also hold notes and hidden files
         paths = [path for path in paths if not path.name.lower().startswith((".", "readme", "~$"))]
-        if not sweep.format and (skipped := [path.name for path in paths if not is_problem_file(path)]):
-            cause = f"no known suffix, so {len(skipped):,} skipped: {brief(skipped)}"
+        if not sweep.format and (skipped := [brief(path.name) for path in paths if not is_problem_file(path)]):
+            more = f" and {len(skipped) - _SHOWN_FILES:,} more" * (len(skipped) > _SHOWN_FILES)
+            cause = f"no known suffix, so skipped: {', '.join(skipped[:_SHOWN_FILES])}{more}"
             warnings.warn(f"{folder}: {cause}; to read such files, give a `pattern` or a `format`", stacklevel=2)
             paths = list(filter(is_problem_file, paths))
     if not paths:

@@ -4,7 +4,6 @@ import json
 import os
 import warnings
 from dataclasses import replace
-from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -34,12 +33,16 @@ class ResultsStore:
 
     def __init__(self, results: Path) -> None:
         self.results = results
-        self._read = lru_cache(maxsize=1)(lambda path, stamp: read_trials(path))
+        self._last: tuple[object, pd.DataFrame] | None = None
 
     def rows(self, config: Config) -> pd.DataFrame:
         """Return all the rows of a config's trials file."""
         path = config.trials_path(self.results)
-        return self._read(path, os.path.exists(path) and (path.stat().st_size, path.stat().st_mtime_ns))
+        stamp = (path, path.stat().st_size, path.stat().st_mtime_ns) if os.path.exists(path) else None
+        if not stamp or self._last is None or self._last[0] != stamp:
+            self._last = None  # frees the old rows before the new ones are read
+            self._last = stamp, read_trials(path)
+        return self._last[1]
 
     def reusable_rows(self, config: Config) -> pd.DataFrame:
         """Return the successful rows that a run need not compute again."""
@@ -59,8 +62,9 @@ class ResultsStore:
         runs = doubts.map(lambda doubt: doubt.run).reindex(rows.index)
         is_latest = runs == runs.groupby(rows["key"], observed=True).transform("last")
         # A row that does not name its run gives way to any later row that was tracked.
-        last_runs = runs.fillna("tracked").groupby(rows["key"], observed=True).transform("last")
-        is_superseded = (runs == "") & (last_runs != "")
+        is_superseded = (runs == "") & (
+            runs.fillna("tracked").groupby(rows["key"], observed=True).transform("last") != ""
+        )
         return distinct_rows(rows[~rows.index.isin(mismatches.index) | (is_latest & ~is_superseded)])
 
     def _checked_rows(self, config: Config) -> tuple[pd.DataFrame, pd.Series]:

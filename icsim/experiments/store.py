@@ -13,13 +13,12 @@ import socket
 import threading
 import time
 import uuid
-from codecs import BOM_UTF8
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
 from functools import cache
 from importlib import metadata
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -40,7 +39,7 @@ from icsim.experiments.cases import (
     OK,
     TRIALS,
     YES,
-    as_line,
+    as_lines,
     case_of,
 )
 from icsim.files import about, cannot_write, has_locks, remove_drafts, sync_folder, write_atomically, writing
@@ -109,8 +108,7 @@ def read_trials(path: Path, repeats: bool = False) -> pd.DataFrame:
             return _parse(b"", COLUMNS)
         except OSError as error:
             raise InputError(f"cannot read it ({error.strerror}); check the path and its permissions") from None
-        if newer := [name for name in map(str, rows["format"].unique()) if name.isdecimal() and int(name) > FORMAT]:
-            raise InputError(f"it has format {newer[0]}, newer than this icsim's format {FORMAT}; upgrade icsim")
+        _refuse_newer(map(str, rows["format"].unique()))
         _refuse(~rows["status"].isin([OK, FAILED]), "the row is incomplete or its status is unknown")
         _refuse(rows["format"] != str(version), f"its format is not {version}, which the header has")
         if version < FORMAT:
@@ -123,20 +121,19 @@ def read_trials(path: Path, repeats: bool = False) -> pd.DataFrame:
 
 def distinct_rows(rows: pd.DataFrame, identity: Sequence[str] = ("key", "trial")) -> pd.DataFrame:
     """Keep one row for each trial: the last success, or else the last failure."""
-    successes_last = rows[list(identity)].iloc[np.argsort((rows["status"] == OK).to_numpy(), kind="stable")]
-    return rows[~successes_last.duplicated(keep="last").sort_index()]
+    if not rows.duplicated(list(identity)).any():
+        return rows
+    successes_last = rows.iloc[np.argsort((rows["status"] == OK).to_numpy(), kind="stable")]
+    return successes_last.drop_duplicates(list(identity), keep="last").sort_index()
 
 
 def _extent_of(file: BinaryIO) -> tuple[int, int]:
     """Return the format of a file that was just opened, and its size without a torn last row."""
     size, header = os.fstat(file.fileno()).st_size, file.readline(_LONGEST_HEADER)
-    versions = {",".join(columns).encode(): version for version, columns in COLUMNS_OF.items()}
-    if len(header) == size and any(whole.startswith(header.rstrip(b"\0")) for whole in versions):  # a torn header
+    headers = (",".join(columns).encode() for columns in COLUMNS_OF.values())
+    if len(header) == size and any(whole.startswith(header.rstrip(b"\0")) for whole in headers):  # a torn header
         return FORMAT, 0
-    version = versions.get(header.removeprefix(BOM_UTF8).rstrip(b"\r\n").replace(b'"', b""))
-    if version is None:
-        remedy = "save it as comma-separated UTF-8 with its own columns, or upgrade icsim if a newer one wrote it"
-        raise InputError(f"line 1: this is not the header of a trials file; {remedy}")
+    version = _version_of(header, file.readline(_LONGEST_HEADER))
     start = file.seek(max(len(header), size - _TAIL))
     tail = file.read(size - start)
     body, newline, last = tail.rstrip(b"\0\r\n").rpartition(b"\n")
@@ -153,6 +150,33 @@ def _is_torn_row(line: bytes, version: int) -> bool:
         return False
     torn_statuses = [status[:size] for status in (OK, FAILED) for size in range(len(status))]
     return len(fields) < len(COLUMNS_OF[version]) or fields[-1] in torn_statuses
+
+
+def _version_of(header: bytes, first_row: bytes) -> int:
+    text = header.decode("utf-8-sig", errors="replace").rstrip("\r\n")
+    names = text.replace('"', "").split(",")
+    if names[0] == "format":
+        _refuse_newer([first_row.partition(b",")[0].strip(b'"').decode(errors="replace")])
+    for version, columns in COLUMNS_OF.items():
+        if names == list(columns):
+            return version
+    expected = min(COLUMNS_OF.values(), key=lambda columns: len(set(columns) ^ set(names)))
+    if "\0" in text:
+        cause = "the file is not saved as UTF-8"
+    elif "\r" in text:
+        cause = "its lines end in carriage returns alone"
+    elif len(names) == 1 and any(separator in text for separator in ";\t|"):
+        cause = "its columns are not separated by commas"
+    elif missing := [name for name in expected if name not in names]:
+        cause = f"the column '{missing[0]}' is missing"
+    else:
+        cause = "columns were added or moved"
+    raise InputError(f"line 1: {cause}; restore the file, or save it as comma-separated UTF-8 with its own columns")
+
+
+def _refuse_newer(formats: Iterable[str]) -> None:
+    if newer := [stated for stated in formats if stated.isdecimal() and int(stated) > FORMAT]:
+        raise InputError(f"it has format {newer[0]}, newer than this icsim's format {FORMAT}; upgrade icsim")
 
 
 def _parse(data: bytes, columns: Sequence[str]) -> pd.DataFrame:
@@ -218,6 +242,7 @@ def _check(rows: pd.DataFrame, is_value: pd.Series) -> None:
 
 _SYNC_SECONDS = 5.0
 _ABANDONED_SECONDS = 300  # without a sign of life, after which the marker of a run on another machine is ignored
+_CHUNK = 10_000  # rows that are copied at a time
 
 
 @contextmanager
@@ -325,16 +350,19 @@ def appending(path: Path) -> Iterator[Callable[[str], None]]:
 
 
 def current_lines(path: Path, rows: pd.DataFrame) -> Iterator[str]:
-    """Yield some rows of a file as lines in today's format. Stored cells keep their text."""
+    """Yield some rows of a file as chunks of lines in today's format. Stored cells keep their text."""
     with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
         records = csv.reader(file)
         header = next(records, [])
-        added = rows[["format", *(name for name in COLUMNS if name not in header)]]
-        numbers = {name: rows[name].map("{:.10g}".format).replace("nan", "") for name in added if name in NUMBERS}
-        new_cells = added.assign(**numbers).to_dict("index")
-        for line, fields in enumerate(records, 2):
-            if line in new_cells:
-                yield as_line(dict(zip(header, fields, strict=True)) | new_cells[line])
+        added = ["format", *(name for name in COLUMNS if name not in header)]
+        wanted = set(rows.index)
+        stored = (fields for line, fields in enumerate(records, 2) if line in wanted)
+        for start in range(0, len(rows), _CHUNK):
+            chunk = rows[added].iloc[start : start + _CHUNK]
+            numbers = {name: chunk[name].map("{:.10g}".format).replace("nan", "") for name in added if name in NUMBERS}
+            new_cells = chunk.assign(**numbers).to_dict("records")
+            pairs = zip(islice(stored, len(new_cells)), new_cells, strict=True)
+            yield as_lines(dict(zip(header, fields, strict=True)) | cells for fields, cells in pairs)
 
 
 def is_current(path: Path) -> bool:
@@ -444,7 +472,8 @@ def merge(sources: Sequence[Path], results: Path, note: Callable[[str], None]) -
             new = ~_among(rows, stored[stored["status"] == OK]) & ((rows["status"] == OK) | ~_among(rows, stored))
             if new.any():
                 with appending(target) as append:
-                    append("".join(current_lines(path, rows[new])))
+                    for chunk in current_lines(path, rows[new]):
+                        append(chunk)
             known = read_runs(target.parent)
             _add_runs(target.parent, [run for run in read_runs(path.parent) if run not in known])
         yield path, target, int(new.sum()), int((~new).sum())

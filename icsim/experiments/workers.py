@@ -11,8 +11,7 @@ import threading
 import time
 import uuid
 import warnings
-from collections import deque
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, nullcontext, redirect_stdout, suppress
 from functools import partial
@@ -56,11 +55,11 @@ def run_task(task: Task, notify: Callable[[int], None] = lambda _: None) -> Iter
                 notify(problem.n)
                 row = format_row(case, task.trial, measure_trial(case, task.trial, problem))
         except (Exception, SystemExit) as error:
-            row = _failed_row(task.trial, case, problem.n if problem else 0, f"{type(error).__name__}: {error}")
+            row = _failed_row(case, task.trial, problem.n if problem else 0, f"{type(error).__name__}: {error}")
         yield row
 
 
-def _failed_row(trial: int, case: Case, messages: int, cause: str) -> str:
+def _failed_row(case: Case, trial: int, messages: int, cause: str) -> str:
     """Return the row of a failed trial. `messages` is 0 if its graph was not drawn."""
     return format_row(case, trial, {"messages": messages or None}, cause)
 
@@ -90,7 +89,7 @@ class ProcessPool(Pool):
 
     def __init__(self, jobs: int, limit: float | None) -> None:
         self._jobs, self._limit = jobs, limit
-        self._workers: list[_Worker] = []
+        self._workers: set[_Worker] = set()
         self._idle: SimpleQueue[_Worker] = SimpleQueue()
         self._starter = ThreadPoolExecutor(1)  # a worker ends with the thread that started it, so one starts them all
 
@@ -116,30 +115,28 @@ class ProcessPool(Pool):
             warnings.filterwarnings("ignore", module="joblib")  # it warns of the batches that Ctrl-C cancels
             yield from parallel(delayed(run_and_time)(batch) for batch in batches)
 
-    def run_batch(self, tasks: list[Task]) -> Iterator[str]:
+    def run_batch(self, tasks: Iterable[Task]) -> Iterator[str]:
         """Run some tasks on one worker, replace it if it dies, and yield their rows. Any thread may call this."""
-        remaining, deaths = deque((trial, case) for trial, cases in tasks for case in cases), 0
+        remaining, deaths = list(tasks), 0
         while remaining:
             worker = self._take_worker(must_be_new=deaths > 0)
             try:
-                for row in worker.run(tasks, self._limit, is_watched=bool(deaths or self._limit)):
-                    remaining.popleft()
-                    deaths = 0
+                for row in worker.run(remaining, self._limit, is_watched=bool(deaths or self._limit)):
+                    remaining, deaths = _without_first_case(remaining), 0
                     yield row
             except (EOFError, OSError, pickle.UnpicklingError):
-                worker.close()
+                self._drop(worker)
                 deaths += 1
                 if worker.is_late or deaths == MAX_ATTEMPTS:
                     cause = f"it ran over the trial limit of {self._limit:g} s" if worker.is_late else _DIED
-                    yield _failed_row(*remaining.popleft(), worker.messages, cause)
-                    deaths = 0
-                tasks = [Task(trial, (case,)) for trial, case in remaining]
+                    yield _failed_row(remaining[0].cases[0], remaining[0].trial, worker.messages, cause)
+                    remaining, deaths = _without_first_case(remaining), 0
             else:
                 self._idle.put(worker)
 
     def close(self) -> None:
         """End the workers, and start no more."""
-        self._starter.submit(lambda: list(map(_Worker.close, self._workers)))  # so that none is starting meanwhile
+        self._starter.submit(lambda: list(map(self._drop, list(self._workers))))  # so that none is starting meanwhile
         self._starter.shutdown()
 
     def _take_worker(self, must_be_new: bool) -> "_Worker":
@@ -147,12 +144,21 @@ class ProcessPool(Pool):
             while not must_be_new:
                 if (worker := self._idle.get_nowait()).process.poll() is None:
                     return worker
-                worker.close()
+                self._drop(worker)
         return self._starter.submit(self._start_worker).result()
 
     def _start_worker(self) -> "_Worker":
-        self._workers.append(worker := _Worker())
+        self._workers.add(worker := _Worker())
         return worker
+
+    def _drop(self, worker: "_Worker") -> None:
+        self._workers.discard(worker)
+        worker.close()
+
+
+def _without_first_case(tasks: list[Task]) -> list[Task]:
+    (trial, (_, *others)), *later = tasks
+    return [Task(trial, tuple(others)), *later] if others else later
 
 
 class _Worker:
@@ -196,8 +202,7 @@ class _Worker:
         """End the process, and close its pipes."""
         self._kill()
         self.process.wait()
-        self._replies.close()
-        with suppress(OSError):
+        with suppress(OSError), self._replies:
             self._requests.close()
 
     def _time_out(self) -> None:
@@ -231,11 +236,12 @@ def serve() -> None:
     with suppress(Empty):
         while True:
             tasks, is_watched = pickle.loads(batches.get(timeout=_IDLE_SECONDS))
-            run = partial(run_task, notify=partial(_send, replies)) if is_watched else run_task
+            run, sent = partial(run_task, notify=partial(_send, replies)) if is_watched else run_task, time.monotonic()
             for row in chain.from_iterable(map(run, tasks)):
                 replies.write(pickle.dumps(row))
-                if is_watched:  # each flush wakes the parent
+                if is_watched or time.monotonic() > sent + _BATCH_SECONDS:  # each flush wakes the parent
                     replies.flush()
+                    sent = time.monotonic()
             replies.flush()
     os._exit(0)
 
@@ -309,7 +315,7 @@ class Cluster(Pool):
             for _, batch, attempt in ready.values():
                 for trial, case in ((task.trial, case) for task in batch for case in task.cases):
                     if attempt > MAX_ATTEMPTS:
-                        yield _failed_row(trial, case, 0, _DIED)
+                        yield _failed_row(case, trial, 0, _DIED)
                     else:
                         submit([Task(trial, (case,))], attempt + 1)
 
@@ -370,13 +376,18 @@ def _on_worker(name: str) -> Callable[[Any], Any]:
         from importlib import import_module
         from socket import gethostname
 
+        worker, remedy = f"a worker on {gethostname()}", f"install icsim {version} on every worker, and restart them"
         try:
-            if (theirs := import_module("icsim").__version__) == version:
-                return getattr(import_module(module), name)(argument)
-            cause = f"has icsim {theirs}, not {version}"
+            if (theirs := import_module("icsim").__version__) != version:
+                return f"{worker} has icsim {theirs}, not {version}; {remedy}"
+            function = getattr(import_module(module), name)
+        except (ImportError, AttributeError) as error:
+            return f"{worker} cannot import icsim ({error}); {remedy}"
+        try:
+            return function(argument)
         except Exception as error:
-            cause = f"cannot import icsim or run the trials ({type(error).__name__}: {error})"
-        return f"a worker on {gethostname()} {cause}; give all workers this machine's packages, and restart them"
+            cause = f"{type(error).__name__}: {error}"
+            return f"{worker} cannot run the trials ({cause}); give it the packages that this machine has"
 
     return call
 

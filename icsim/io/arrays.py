@@ -71,6 +71,9 @@ def load_numpy(source: Source) -> Any:
             is_first_version = npy.read_magic(file := io.BytesIO(data)) == (1, 0)
             read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
             shapes[name], _, dtypes[name] = read_header(file)
+            if math.prod(shapes[name]) * dtypes[name].itemsize > len(data) and dtypes[name].kind != "O":
+                _check_shape((*shapes[name], 1, 1)[:2])
+                raise InputError("the array's header promises more entries than follow; is the file whole?")
         if {"format", "shape", "data"} <= members.keys():
             from scipy import sparse
 
@@ -92,10 +95,14 @@ def load_matrix_market(source: Source) -> Any:
         raise InputError("expected a first line like %%MatrixMarket matrix coordinate pattern general; add it")
     kind = banner[1].lower().split()
     body = re.sub(r"^[ \t]*(%.*)?\n", "", source.text[banner.end() :] + "\n", flags=re.MULTILINE)
-    count, is_sparse = body.count("\n") - 1, "coordinate" in kind
+    count, is_sparse = body.count("\n"), "coordinate" in kind
+    if is_sparse and (commented := re.search(rf"^%+ *((\d+) +\2 +{count}) *$", source.text, re.MULTILINE)):
+        body, count = f"{commented[1]}\n{body}", count + 1
     size = re.match(r"\s*([0-9]{1,18})[ \t]+([0-9]{1,18})[ \t]*([0-9]{0,18})[ \t]*\n", body)
-    if not size or (is_sparse and size[3] != str(count)):
-        raise InputError(f"expected the matrix's size, and a count of the {count} entries that follow; is it whole?")
+    if not size or (is_sparse and size[3] != str(count - 1)):
+        raise InputError(
+            f"expected the matrix's size, and a count of the {count - 1} entries that follow; is it whole?"
+        )
     _check_shape((int(size[1]), int(size[2])))
     if "general" not in kind and size[1] != size[2]:
         raise InputError("a symmetric matrix must be square; correct its size or its header")
@@ -142,7 +149,7 @@ OCTAVE_VARIABLE = re.compile(
 _HEADER_BYTES, _TAG_BYTES = 128, 8
 _MATRIX, _COMPRESSED = 14, 15  # types of element
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_COMPLEX_FLAG = 0x800
+_OBJECT_CLASS, _COMPLEX_FLAG = 17, 0x800
 _PARTS = {4: 4, 5: 6, **dict.fromkeys(range(6, 16), 4)}  # how many plain elements an array of each class has
 
 
@@ -152,11 +159,11 @@ def load_mat(source: Source) -> Any:
         raise InputError("Matlab's version 7.3 and Octave's own binary format are not read; save it with '-v7'")
     if not source.data.startswith(b"MATLAB") and 0 not in source.data[:4]:
         return _load_octave(source)
-    from scipy.io.matlab import MatlabOpaque, loadmat
+    from scipy.io import loadmat
 
     with parsing("a Matlab file"):
-        _check_elements(source.data)
-        variables = {name: value for name, value in loadmat(io.BytesIO(source.data)).items() if name[:2] != "__"}
+        data, has_objects = _checked_elements(source.data)
+        variables = {name: value for name, value in loadmat(io.BytesIO(data)).items() if not name.startswith("__")}
         structs = [value[0, 0] for value in variables.values() if value.dtype.names and value.shape == (1, 1)]
         has_matrix = any(v.dtype.kind in "biufc" and min(v.shape) > 1 for v in variables.values())
         if not has_matrix and source.variable not in variables:
@@ -164,24 +171,33 @@ def load_mat(source: Source) -> Any:
                 fields = structs[0].dtype.names
                 names = ["A"] if "A" in fields and source.variable not in fields else fields
                 variables = {name: structs[0][name] for name in names}
-            elif MatlabOpaque in map(type, variables.values()):
+            elif has_objects:
                 raise InputError("objects such as a `digraph` are not read; in Matlab, save has = adjacency(G)")
         shapes = {name: value.shape for name, value in variables.items() if value.dtype.kind in "biufc"}
         matrix = variables[_choose_matrix(source, shapes)]
         return matrix if isinstance(matrix, np.ndarray) else matrix.tocsc()  # a layout whose indices can be checked
 
 
-def _check_elements(data: bytes) -> None:
-    """Refuse a file that is too large once unpacked, or whose type codes are damaged, which would crash SciPy."""
-    if 0 in data[:4]:  # version 4 has no elements
-        return
-    order, size = "<" if data[_HEADER_BYTES - 2 : _HEADER_BYTES] == b"IM" else ">", 0
+def _checked_elements(data: bytes) -> tuple[bytes, bool]:
+    """Return a file with its elements unpacked and checked and without its objects, and whether it had any.
+
+    SciPy trusts the type codes, so a damaged one would crash Python, and it cannot list objects.
+    """
+    order = {b"IM": "<", b"MI": ">"}.get(data[_HEADER_BYTES - 2 : _HEADER_BYTES])
+    if not order or 0 in data[:4]:  # version 4 has no elements
+        return data, False
+    kept, has_objects = bytearray(data[:_HEADER_BYTES]), False
     for kind, content in _elements(memoryview(data)[_HEADER_BYTES:], order):
         if kind == _COMPRESSED:
             unpacked = zlib.decompressobj().decompress(content, MAX_BYTES + 1)
-            check_length(size := size + len(unpacked), MAX_BYTES, ", once unpacked")
-            _, content = next(_elements(memoryview(unpacked), order))
-        _check_array(content, order)
+            check_length(len(kept) + len(unpacked), MAX_BYTES, ", once unpacked")
+            kind, content = next(_elements(memoryview(unpacked), order))
+        if struct.unpack_from(f"{order}I", content, _TAG_BYTES)[0] & 0xFF == _OBJECT_CLASS:
+            has_objects = True
+        else:
+            _check_array(content, order)
+            kept += struct.pack(f"{order}II", kind, len(content)) + content + bytes(-len(content) % _TAG_BYTES)
+    return bytes(kept), has_objects
 
 
 def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
@@ -217,6 +233,8 @@ def _load_octave(source: Source) -> Any:
     found = {m["name"]: m for m in OCTAVE_VARIABLE.finditer(source.text) if m["rows"] and "matrix" in m["type"]}
     shapes = {name: tuple(map(int, match.group("rows", "columns"))) for name, match in found.items()}
     variable = found[name := _choose_matrix(source, shapes)]
+    if not re.fullmatch(r"(global )?(sparse )?(bool |float |u?int\d+ )?matrix", variable["type"]):
+        raise InputError(f"Octave's {variable['type']} is not read; save full(real({name})) instead")
     with parsing(f"Octave's {variable['type']}"):
         values = np.array(re.sub(r"\bNA\b", "nan", variable["entries"]).split(), float)
         if "sparse" not in variable["type"]:  # below `ndims`, the entries run down the columns

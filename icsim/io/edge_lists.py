@@ -43,9 +43,9 @@ _STATED_COUNTS = re.compile(
 _Remarks = Sequence[tuple[int, str]]  # comments and titles, each with its line number
 
 
-def named_ends(header: Iterable[object]) -> tuple[int, int] | None:
+def named_ends(header: Sequence[str]) -> tuple[int, int] | None:
     """Find the columns whose names say that they hold an edge's tail and its head."""
-    names = [re.sub(r"[\W_]", "", name.lower()) if any(map(str.isalpha, name)) else "" for name in map(str, header)]
+    names = [re.sub(r"[\W_]", "", name.lower()) if any(map(str.isalpha, name)) else "" for name in header]
     names = [{"nodea": "1", "nodeb": "2"}.get(name, name) for name in names]
     names = [re.sub(r"nodes?|vertex|ids?(?=\d?$)|name$|label$", "", name) for name in names]
     for patterns in _ENDS.items():
@@ -303,7 +303,7 @@ def _split_pairs(source: Source, table: Table) -> Table:
         return table
     if rows[0].cells[0].startswith("(") and is_number(rows[0].cell(1)) and not source.layout:
         cause = "could be an entry of a printed sparse matrix, which leaves out isolated vertices; save it as .mtx"
-        raise rows[0].error(f"{cause}, or state the direction", "edges")
+        raise rows[0].error(cause, "edges --directed", "edges --undirected")
 
     def split(row: Row) -> Row:
         match = not isinstance(row.cells[0], Quoted) and pair.fullmatch(row.cells[0])

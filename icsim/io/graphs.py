@@ -191,7 +191,9 @@ def is_graph6(text: str) -> bool:
 def read_graph6(word: str) -> Problem:
     """Read one packed graph. networkx lacks digraph6, which is packed like graph6."""
     if not (match := re.fullmatch(r"([&:]?)([?-~]+)", word.strip())):
-        raise InputError("this is not graph6, sparse6 or digraph6, which starts with &; write it again with nauty")
+        remedies = {";": "write it without nauty's -i", "+": "this is an older digraph6, and today's starts with &"}
+        remedy = remedies.get(word[:1], "check that it is whole, and has the right suffix")
+        raise InputError(f"this is not graph6, digraph6 or plain sparse6, which use the characters ? to ~; {remedy}")
     # Each character holds six bits. The first one, three or six give the number of vertices.
     digits = np.frombuffer(match[2].encode(), np.uint8) - np.uint8(63)
     start, stop = (2, 8) if match[2].startswith("~~") else (1, 4) if match[2].startswith("~") else (0, 1)
@@ -240,9 +242,10 @@ def read_xml(source: Source) -> Problem:
         raise InputError("XML entities are not allowed; save the graph without them")
     with parsing("XML"):  # the text is decoded already, whatever its first line declares
         root = ElementTree.fromstring(re.sub(r"\A(\s*)<\?xml[^>]*>", r"\1", text))
-    graphs, hyperedges = root.findall(".//{*}graph"), root.findall(".//{*}hyperedge")
-    if root.tag.rpartition("}")[2] not in ("graphml", "gexf") or len(graphs) != 1 or hyperedges:
-        raise InputError("expected one graph in GraphML or GEXF, without nesting or hyperedges; save one plain graph")
+    if root.tag.rpartition("}")[2] not in ("graphml", "gexf") or len(graphs := root.findall(".//{*}graph")) != 1:
+        raise InputError("expected one graph in GraphML or GEXF, and none nested in it; save one flat graph")
+    if root.findall(".//{*}hyperedge"):
+        raise InputError("the graph has hyperedges, which are not side information; replace them with edges")
     keys = {key.get("id"): key.get("attr.name") for key in root.iterfind("{*}key")}
     default = parse_direction(graphs[0].get("edgedefault", graphs[0].get("defaultedgetype")))
     nodes, own = [], "type" if root.tag.endswith("gexf") else "directed"
@@ -322,9 +325,11 @@ def read_dot(source: Source) -> Problem:
         import pydot
 
         graphs = pydot.graph_from_dot_data(_CLASHING.sub(lambda match: f"_{match[1]}" if match[1] else match[0], text))
-    if not graphs or graphs[1:] or not bare.rstrip("; \t\n").endswith("}"):
-        cause = printed.getvalue().strip().rpartition("\n")[2] or "something follows the first graph"
-        raise InputError(f"pydot cannot read this DOT ({cause[:200]}); keep one graph, as `dot -Tcanon` writes it")
+    if not graphs or not bare.rstrip("; \t\n").endswith("}"):
+        cause = printed.getvalue().strip().rpartition("\n")[2] or "something follows the graph"
+        raise InputError(f"pydot cannot read this DOT ({cause[:200]}); correct it, or rewrite it with `dot -Tcanon`")
+    if len(graphs) > 1:
+        raise InputError(f"the file holds {len(graphs)} graphs; save one to a file")
     directed = str(graphs[0].get_type()).lower() == "digraph"
     if ("--" if directed else "->") in re.sub(r"<[^<>]*[^-]>", "", bare):
         raise InputError("a `graph` has an arrow ->, or a `digraph` an edge --; use one kind, perhaps with [dir=both]")

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
-from decimal import Decimal
+from decimal import Decimal, InvalidOperation
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -341,9 +341,13 @@ def read_decimal(text: str) -> float | Fraction:
     value = float(text)
     if repr(value) == text or not math.isfinite(value) or (taken := simple_fraction(value)) is None:
         return value
-    if max(len(text), abs(float(text.lower().partition("e")[2] or 0))) > _MAX_DIGITS:
+    try:
+        exponent = int(Decimal(text).as_tuple().exponent)
+    except InvalidOperation:
+        exponent = _MAX_DIGITS + 1
+    if max(len(text), abs(exponent)) > _MAX_DIGITS:
         raise InputError(f"{brief(text)} has more than the limit of {_MAX_DIGITS:,} digits or places; shorten it")
-    typed, last_place = Fraction(text), Fraction(10) ** int(Decimal(text).as_tuple().exponent)
+    typed, last_place = Fraction(text), Fraction(10) ** exponent
     # Other programs print a third, or the float nearest to it, with any number of digits.
     is_printout = not value.is_integer() and min(abs(typed - taken), abs(typed - Fraction(value))) < last_place
     return value if typed == taken or is_printout else typed
@@ -351,13 +355,17 @@ def read_decimal(text: str) -> float | Fraction:
 
 def number_matrix(rows: Any) -> np.ndarray:
     """Convert a list of rows to floats, or to objects if an entry is a fraction or is too large for a float."""
-    if not isinstance(rows, list) or not all(isinstance(row, list) and len(row) == len(rows[0]) for row in rows):
+    if not isinstance(rows, list):
+        raise InputError(f"a matrix must be a list, not {brief(rows)}")
+    if not all(isinstance(row, list) and len(row) == len(rows[0]) for row in rows):
         raise InputError("expected rows of numbers, all of one length")
     shape = len(rows), len(rows[0]) if rows else 0
     if all(type(entry) in (int, float) and abs(entry) < EXACT_IN_FLOATS for row in rows for entry in row):
         return np.array(rows, float).reshape(shape)
     entries = [Fraction(x) if isinstance(x, str) and _RATIONAL.fullmatch(x) else x for row in rows for x in row]
     for entry in entries:
-        if type(entry) not in (int, float, Fraction) or not abs(entry) < math.inf:
+        if type(entry) not in (int, float, Fraction):
             raise InputError(f'expected rows of numbers such as 2, 0.5 or "1/3", not {brief(entry)}')
+        if isinstance(entry, float) and not math.isfinite(entry):
+            raise InputError("its numbers must be finite")
     return np.array(entries, object).reshape(shape)

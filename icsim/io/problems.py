@@ -15,7 +15,7 @@ from icsim.errors import InputError, brief, unknown
 from icsim.files import NO_DATA, about, as_path, is_standard_input, read_bytes, suffix_of
 from icsim.io import FORMAT_NAMES, FORMAT_OF_SUFFIX, adjacency_lists, arrays, edge_lists, graphs, matrices
 from icsim.io.cells import cell_of, is_whole
-from icsim.io.documents import check_meant_for, find_problem, parse_document
+from icsim.io.documents import check_meant_for, find_problem, load_document
 from icsim.io.graphs import check_direction
 from icsim.io.matrices import NAN, STAR, Matrix, symbol
 from icsim.io.pda import read_pda
@@ -87,7 +87,7 @@ def read_network(path: str | Path, format: str | None = None) -> object:
         source = _open(path, None, format)
         if source.format not in (None, "yaml", "json"):
             raise InputError(f"a network is YAML or JSON, so --format {format} cannot apply; give yaml or json")
-        data = parse_document(source.text, (source.format or source.suggested) == "json", as_text=True)
+        data = load_document(source, is_json=(source.format or source.suggested) == "json")
         check_meant_for("network", data if isinstance(data, dict) else {})
         return data
 
@@ -98,7 +98,7 @@ def read_encoder(path: Path, data: bytes) -> Matrix:
     if (name := _recognize(source)) in _ARRAY_LOADERS:
         return Matrix(arrays.as_dense(_ARRAY_LOADERS[name](source)))
     if name in ("yaml", "json"):
-        rows = parse_document(source.text, name == "json", as_text=True)
+        rows = load_document(source, is_json=name == "json")
         if not isinstance(rows, list) or not all(isinstance(row, list) for row in rows):
             raise InputError("expected a code file, or an encoder as a list of rows such as [[1, 1, 0], [0, 1, 1]]")
         return matrices.read_number_table(table_of(rows, is_literal=True))
@@ -175,12 +175,12 @@ def _read_or_explain(source: Source) -> Problem:
 def _other_readings(source: Source, error: LayoutError, flags: str = "") -> Iterator[tuple[str, Problem | InputError]]:
     """Yield each of an error's choices, with its problem or with the reason why the file does not fit it."""
     for choice in error.choices:
-        if choice.startswith("--"):
-            trial, both = replace(source, directed=choice == "--directed"), f"{flags} {choice}".strip()
-        else:
-            trial, both = replace(source, format=choice), f"--format {choice}"
-        if trial == source:
+        layout, direction = re.search(r"--format (\S+)", choice), re.search(r"--(un)?directed", choice)
+        trial = replace(source, format=layout[1] if layout else source.format)
+        trial.directed = not direction[1] if direction else source.directed
+        if trial == source or source.directed not in (None, trial.directed):
             continue
+        both = choice if layout else f"{flags} {choice}".strip()
         try:
             yield both, _read(trial)
         except AmbiguityError as further:
@@ -190,10 +190,11 @@ def _other_readings(source: Source, error: LayoutError, flags: str = "") -> Iter
 
 
 def _describe(problem: Problem) -> str:
+    size = f"{problem.m:,} receivers and {int(problem.has.sum()):,} arcs"
     row = int(problem.has.any(axis=1).argmax())
-    cached = [problem.messages[column] for column in np.flatnonzero(problem.has[row]).tolist()]
-    example = f"{brief(problem.receivers[row])} has {brief(cached)}"
-    return f"{problem.m:,} receivers and {problem.has.sum():,} arcs, where {example}"
+    cached = [brief(str(problem.messages[column])) for column in np.flatnonzero(problem.has[row])[:5].tolist()]
+    listed = ", ".join(cached[:4]) + " and more" * (len(cached) > 4)
+    return f"{size}, where {brief(str(problem.receivers[row]))} has {listed}" if cached else size
 
 
 # Formats
@@ -228,7 +229,14 @@ _TITLE = r"(?i:(?:second|next|another) (?:graph|problem)|(?:graph|problem|exampl
 # Empty rows, rules, comments and titles, or the line break between two lines of many receivers.
 _GAP = re.compile(rf"(\n(?:[-=_,; \t]*+(?:(?:[#%]|// |{_TITLE}(?!.*\|)).*+)?\n)++|(?<=\))\n(?=\(.*\),? ?\())")
 _INSTANCE = re.compile(r"(?i)(graph|problem|instance)([ _]?id)?")
-# Formats that are not read. They would pass for a table, though their lines mean something else.
+_EXPORT = "export the graph as GraphML or as an edge list"
+# Formats that are not read. Some would pass for a table, though their lines mean something else.
+_FOREIGN_BINARY = {
+    rb"\x80[\x02-\x05]": f"a Python pickle, which is never loaded because it could run code; {_EXPORT}",
+    rb"\x89HDF|PAR1\x15|ARROW1|RD[XA]\d\n|X\n\0\0": "HDF5, Parquet, Feather or R's data; save the table as CSV",
+    rb"\xd0\xcf\x11\xe0": "an old or encrypted Office file; save it as a plain .xlsx or as CSV",
+    rb"(?s)\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|.{257}ustar[\0 ]": "an archive; unpack it, and name the graph's file",
+}
 _FOREIGN_SUFFIXES = (".tgf", ".lgl", ".sif", ".gdf", ".dl", ".vna", ".gw", ".leda", ".rb", ".hb", ".rua", ".cnf")
 _FOREIGN_TEXT = {
     r"(?i)LEDA\.GRAPH|dl[\s,]+n\s*=|nodedef>|\*node data": "LEDA, DL, GDF or VNA",
@@ -255,6 +263,8 @@ def _recognize(source: Source) -> str:
         if "xl/workbook.xml" not in members and not all(member.endswith(".npy") for member in members):
             raise InputError("this zip archive is no .xlsx or .npz; unpack it, or save the sheet as .xlsx or as CSV")
         return "xlsx" if "xl/workbook.xml" in members else "npz"
+    if foreign := next((what for pattern, what in _FOREIGN_BINARY.items() if re.match(pattern, data)), None):
+        raise InputError(f"this is {foreign}")
     if data.startswith(b"\x93NUMPY"):
         return "npy"
     if re.match(rb"MATLAB \d\.\d MAT-file|Octave-1-", data) or (suggested == "mat" and data[:4].count(0) > 2):
@@ -274,8 +284,7 @@ def _recognize(source: Source) -> str:
         return "yaml"
     foreign = next((name for pattern, name in _FOREIGN_TEXT.items() if re.match(pattern, body)), None)
     if not source.layout and (foreign or suffix_of(source.path) in _FOREIGN_SUFFIXES):
-        foreign = foreign or f"a {suffix_of(source.path)} file"
-        raise InputError(f"this is {foreign}, which is not read; export the graph as GraphML or as an edge list")
+        raise InputError(f"this is {foreign or f'a {suffix_of(source.path)} file'}, which is not read; {_EXPORT}")
     if suggested in ("dimacs", "graph6", "graphml", "gexf", "gml", "dot"):
         return suggested
     return "graph6" if suggested == "table" and graphs.is_graph6(source.text) else "table"
@@ -298,7 +307,7 @@ def _read(source: Source) -> Problem:
         weighted = name == "mtx" or source.layout == "adjacency" or not isinstance(array, np.ndarray)
         return matrices.read_numbers(source, arrays.as_dense(array), weighted)
     if name in ("yaml", "json"):
-        content = find_problem(source, parse_document(source.text, name == "json", as_text=True))
+        content = find_problem(source, load_document(source, is_json=name == "json"))
         if isinstance(content, Problem) and source.layout not in (None, "adjlist"):
             raise InputError(f"this is no table, so --format {source.layout} cannot apply; leave it out")
         return content if isinstance(content, Problem) else _read_table(source, content)

@@ -52,11 +52,11 @@ class Source:
 
 
 class LayoutError(InputError):
-    """A file does not fit its grammar. Each of `choices` is a format or a direction's flag with which it might."""
+    """A file does not fit its grammar. Each of `choices` is a string of flags with which it might."""
 
     def __init__(self, message: str, *choices: str) -> None:
         super().__init__(message)
-        self.choices = choices
+        self.choices = [choice if choice.startswith("--") else f"--format {choice}" for choice in choices]
 
 
 class AmbiguityError(LayoutError):
@@ -71,6 +71,8 @@ def parsing(name: str) -> Iterator[None]:
             yield
     except InputError:
         raise
+    except RecursionError:
+        raise InputError(f"this {name} is nested too deeply; save one flat graph") from None
     except ModuleNotFoundError as error:
         package = str(error.name).replace("_", "-")
         raise InputError(f"reading {name} needs a library; install it with: pip install {package}") from None

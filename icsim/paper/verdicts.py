@@ -1,15 +1,22 @@
 """The findings of a check, and the verdict that they add up to."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from enum import StrEnum
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
+from icsim.experiments.measures import estimate, quantile
 from icsim.experiments.store import read_runs
 from icsim.experiments.summary import Summary
 from icsim.paper.reference import Deviation, figures
 
+MIN_TRIALS = 10
+FALSE_ALARMS = 0.05  # the probability that chance alone fails one of a figure's points
+CURVE_FALSE_ALARMS = 0.01  # the same for its curves, and once more for its gains over greedy
 NEEDS_ALLOWANCE = "passes only by the allowance"
 HOLDS, DEVIATES, UNDECIDED, FAILS, UNCHECKED = "holds", "deviates", "UNDECIDED", "FAILS", "NOT CHECKED"
 COLUMNS = ("status", "subject", "ours", "paper", "tolerance", "note")
@@ -17,8 +24,42 @@ COLUMNS = ("status", "subject", "ours", "paper", "tolerance", "note")
 _MOST_PHRASES = 2  # on the differences of one figure
 
 
+class Gap(NamedTuple):
+    """A difference, with its standard error and the number of trials from which that was estimated."""
+
+    value: float
+    error: float
+    trials: int
+
+    def sampling(self, tail: float) -> float:
+        """Return the difference that chance exceeds with probability `tail`."""
+        return quantile(tail, self.trials) * self.error if self.error else 0.0
+
+
+def mean_gap(gaps: Sequence[Gap]) -> Gap:
+    """Return the mean of independent gaps, with the degrees of freedom of the Welch-Satterthwaite equation."""
+    variance = sum(gap.error**2 for gap in gaps)
+    spread = sum(gap.error**4 / max(gap.trials - 1, 1) for gap in gaps)
+    trials = 1 + round(variance**2 / spread) if spread else sum(gap.trials for gap in gaps)
+    return Gap(sum(gap.value for gap in gaps) / len(gaps), math.sqrt(variance) / len(gaps), trials)
+
+
+def relative_change(lengths: np.ndarray, baseline: np.ndarray) -> Gap:
+    """Return the ratio of two means over the same graphs, less one, with its error by the delta method."""
+    ratio = lengths.sum() / baseline.sum()
+    change = estimate(ratio - 1 + (lengths - ratio * baseline) / baseline.mean())
+    assert change is not None
+    return Gap(change.mean, change.error, change.trials)
+
+
+def least_deviation(mean: float) -> float:
+    """Return the least standard deviation of whole numbers with this mean, which a few trials may not show."""
+    fraction = mean % 1
+    return math.sqrt(fraction * (1 - fraction))
+
+
 class Status(StrEnum):
-    """The outcome of one test. The last marks what was not tested."""
+    """The outcome of one test. The last two mark what was not tested."""
 
     PASS = "pass"
     BETTER = "better than the reference"
@@ -27,6 +68,7 @@ class Status(StrEnum):
     DEVIATION = "known deviation"
     TOO_FEW = "too few trials"
     FAIL = "FAIL"
+    INFO = "not judged"
     UNCHECKED = "not checked"
 
 
@@ -72,9 +114,14 @@ class Finding(NamedTuple):
         return self._replace(status=Status.DEVIATION, note=known.reason) if known and is_as_listed else self
 
 
+def too_few(subject: str, trials: int, scope: Scope | None = None) -> Finding:
+    """Return the finding on something that has too few trials to be tested."""
+    return Finding(Status.TOO_FEW, subject, note=f"{trials} of {MIN_TRIALS} trials", scope=scope)
+
+
 def tested(findings: Sequence[Finding]) -> Counter[Status]:
     """Count the findings that are tests, by their outcome."""
-    return Counter(finding.status for finding in findings if finding.status != Status.UNCHECKED)
+    return Counter(finding.status for finding in findings if finding.status not in (Status.INFO, Status.UNCHECKED))
 
 
 def word(findings: Sequence[Finding]) -> str:
@@ -172,8 +219,9 @@ def headline(checked: Mapping[str, Sequence[Finding]]) -> tuple[str, list[str]]:
     holding, differing = counts[HOLDS], counts[DEVIATES] + counts[FAILS]
     if len(counted) == 1:
         state = "holds" if holding else "differs from its reference" if differing else "cannot be judged"
-        limit = " as far as it was checked" if holding and unchecked(checked[counted[0]]) else ""
-        parts = [f"{counted[0]} {state}{limit}"]
+        parts = [
+            f"{counted[0]} {state}" + " as far as it was checked" * bool(holding and unchecked(checked[counted[0]]))
+        ]
     else:
         whole = f"the paper's {len(papers)} data figures" if counted is papers else f"these {len(counted)} figures"
         parts = [f"{holding} of {whole} hold{'s' * (holding == 1)}"]

@@ -2,16 +2,15 @@
 
 import re
 import textwrap
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-import networkx as nx
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Patch
-from matplotlib.text import Text
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from icsim.applications.answers import Answer
@@ -22,6 +21,8 @@ from icsim.bounds.regions import Polytope, Scaled
 from icsim.coding.code import Code, code_figure, from_encoder
 from icsim.coding.witnesses import Bound
 from icsim.drawing import BLUE, GREEN, GREY, INK, ORANGE, PALE, PALETTE, VERMILION, box, canvas, draw, link, shortened
+from icsim.outputs import check_outputs
+from icsim.plotting.export import figure_paths, save_figure
 from icsim.problem import Problem, greedy_acyclic, greedy_colours, mutual_graph, ones
 from icsim.solvers.rank_minimization.projections import directional_step
 
@@ -32,12 +33,14 @@ _BENDS = (0, 0.12, -0.12, 0.25, -0.25, 0.4, -0.4)
 
 def _positions(network: Network) -> dict[Hashable, np.ndarray]:
     """Return each node's position in inches: below all the nodes that feed it, and near their mean."""
-    graph = nx.DiGraph({node: [head for tail, head, _ in network.edges if tail == node] for node in network.order})
-    layers = list(nx.topological_generations(graph))
+    depth = dict.fromkeys(network.order, 0)
+    for tail, head, _ in (network.edges[index] for index in network.edge_order):
+        depth[head] = max(depth[head], depth[tail] + 1)
+    layers = [[node for node in network.order if depth[node] == level] for level in range(max(depth.values()) + 1)]
     width, places = max(5.0, 1.9 * max(map(len, layers))), dict[Hashable, np.ndarray]()
     for level, layer in enumerate(layers):
         if level:
-            layer.sort(key=lambda node: np.mean([places[tail][0] for tail in graph.pred[node]]))
+            layer.sort(key=lambda node: np.mean([places[u][0] for u, v, _ in network.edges if v == node]))
         places |= {node: np.array([width * (k + 0.5) / len(layer), -1.4 * level]) for k, node in enumerate(layer)}
     return places
 
@@ -58,10 +61,12 @@ def _network_figure(result: NetworkResult) -> Figure:
     network, places = result.network, _positions(result.network)
     centres, margin = np.array(list(places.values())), np.array([1, 0.5])
     low, high = centres.min(axis=0) - margin, centres.max(axis=0) + margin
-    width, height = np.clip(high - low + [0, 0.6], [5, 2], _MAX_INCHES)
-    figure, axes = canvas(width, height, xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
+    size = np.clip(high - low + [0, 0.6], [5, 2], _MAX_INCHES)
+    figure = Figure(figsize=(size[0], size[1]), layout="constrained")
     title = shortened(f"{result.status.capitalize()}: {result.reason}", 240)
-    figure.suptitle(textwrap.fill(title, int(12 * width)), fontsize=10)
+    figure.suptitle(textwrap.fill(title, int(12 * size[0])), fontsize=10)
+    axes = canvas(figure.add_subplot(), (low[0], high[0]), (low[1], high[1]))
+    axes.set_aspect("equal")
     boxes = {}
     for node, (x, y) in places.items():
         has = ", ".join(str(message) for message, source in network.sources.items() if source == node)
@@ -88,6 +93,7 @@ def _network_figure(result: NetworkResult) -> Figure:
 
 _LONGEST_LABEL = 40
 _OUTER = ORANGE
+_MARGIN = 1.05
 
 
 def _region_figure(answer: RegionAnswer) -> Figure:
@@ -117,7 +123,7 @@ def _region_figure(answer: RegionAnswer) -> Figure:
     reaches = np.array([vertex.fractions for vertex in outer.vertices()], float).max(axis=0)
     for axis, messages, reach in zip("xyz", drawn, reaches, strict=False):
         name = shortened(" = ".join(rate_name(region.problem, message) for message in messages), _LONGEST_LABEL)
-        axes.set(**{f"{axis}label": name, f"{axis}lim": (0, 1.05 * reach)})
+        axes.set(**{f"{axis}label": name, f"{axis}lim": (0, _MARGIN * reach)})
         axes.locator_params(axis, nbins=5)
     figure.legend(
         handles=[Patch(color=colour, alpha=0.5, label=label) for _, colour, label in layers],
@@ -189,7 +195,7 @@ def _three_graphs() -> Figure:
     )
     corners = np.sqrt(0.5) * np.array([(-1, 1), (1, 1), (1, -1), (-1, -1)])
     for axes, (title, arcs, frames) in zip(figure.subplots(1, 3), panels, strict=True):
-        axes.set(xlim=(-1.3, 1.3), ylim=(-1.3, 1.3), aspect="equal", frame_on=False, xticks=[], yticks=[])
+        canvas(axes, (-1.3, 1.3), (-1.3, 1.3)).set_aspect("equal")
         axes.set_title(title, parse_math=True)
         nodes = [box(axes, x, y, str(i + 1), frames[i], "circle,pad=0.4") for i, (x, y) in enumerate(corners)]
         for i, j in np.argwhere(arcs & ~np.tril(arcs.T)):  # two opposite arcs become one plain line
@@ -199,7 +205,8 @@ def _three_graphs() -> Figure:
 
 def _interference_network() -> Figure:
     """Draw the wireless network in which each receiver hears the messages that it does not have."""
-    figure, axes = canvas(5.6, 3.8, xlim=(-0.25, 1.25), ylim=(3.5, -0.5))
+    figure = Figure(figsize=(5.6, 3.8), layout="constrained")
+    axes = canvas(figure.add_subplot(), (-0.25, 1.25), (3.5, -0.5))
     axes.set_title("The equivalent interference network\nsolid: wanted signal; dashed: interference")
     senders = [box(axes, 0, j, f"transmitter {j + 1}") for j in range(4)]
     receivers = [box(axes, 1, i, f"receiver {i + 1}") for i in range(4)]
@@ -223,12 +230,16 @@ def iterate_in_plane(directional: bool) -> list[tuple[np.ndarray, np.ndarray]]:
 
 def _geometry(directional: bool) -> Figure:
     steps = iterate_in_plane(directional)
-    figure, axes = canvas(6.4, 3.7, xlim=(-0.7, 4.7), ylim=(-0.5, 1.9), aspect="equal")
+    figure = Figure(figsize=(6.4, 3.7), layout="constrained")
+    axes = canvas(figure.add_subplot(), (-0.7, 4.7), (-0.5, 1.9))
+    axes.set_aspect("equal")
     axes.add_patch(Circle((_CENTRE[0], _CENTRE[1]), _RADIUS, facecolor=PALE, edgecolor=GREY, linewidth=1.5))
     axes.axhline(0, color=INK, linewidth=1.5)
-    caveat = "It is drawn as a disc, but is not\nreally convex: a search can stall"
-    axes.text(-0.55, 1.05, f"$C$, the matrices of rank at most $r$.\n{caveat}", color=INK)
-    axes.text(4.65, -0.45, "$D$, the matrices that fit the pattern", color=INK, ha="right")
+    rank_set = (
+        "$C$, the matrices of rank at most $r$.\nIt is drawn as a disc, but is not\nreally convex: a search can stall"
+    )
+    axes.text(-0.55, 1.05, rank_set, color=INK, parse_math=True)
+    axes.text(4.65, -0.45, "$D$, the matrices that fit the pattern", color=INK, ha="right", parse_math=True)
     for number, ((point, nearest), (following, _)) in enumerate(pairwise(steps)):
         for start, end, colour in ((point, nearest, BLUE), (nearest, nearest * [1, 0], ORANGE)):
             head = "-|>" if np.linalg.norm(end - start) > 0.15 else "-"
@@ -238,26 +249,26 @@ def _geometry(directional: bool) -> Figure:
             axes.plot(*np.transpose([nearest, following]), "--", color=GREEN, linewidth=1.2)
         if number < _LABELLED:
             axes.plot(*np.transpose([point, nearest]), "o", color=INK, markersize=3.5)
-            axes.text(point[0], -0.2, f"$d_{number}$", ha="center")
-            axes.text(nearest[0] - 0.04, nearest[1] + 0.07, f"$c_{number}$", ha="right")
+            axes.text(point[0], -0.2, f"$d_{number}$", ha="center", parse_math=True)
+            axes.text(nearest[0] - 0.04, nearest[1] + 0.07, f"$c_{number}$", ha="right", parse_math=True)
     axes.plot(*steps[-1][0], "*", color=VERMILION, markersize=11, zorder=5)
 
-    axes.plot([], [], color=BLUE, label="projection onto $C$")
-    axes.plot([], [], color=ORANGE, label="projection onto $D$")
+    keys = {"projection onto $C$": Line2D([], [], color=BLUE), "projection onto $D$": Line2D([], [], color=ORANGE)}
     if directional:
-        axes.plot([], [], "--", color=GREEN, label="tangent to $C$")
-    figure.legend(loc="outside lower center", ncols=3)
+        keys["tangent to $C$"] = Line2D([], [], color=GREEN, linestyle="--")
+    legend = figure.legend(list(keys.values()), list(keys), loc="outside lower center", ncols=len(keys))
+    for text in legend.get_texts():
+        text.set_parse_math(True)
     name = "Directional alternating projections" if directional else "Alternating projections"
     how = "the next point is where the tangent meets $D$" if directional else "onto $C$, then onto $D$, and again"
     rounds = f"{len(steps) - 1} rounds bring the sets within {_CLOSE:g}, at the star"
-    axes.set_title(f"{name}: {how}\n{rounds}")
-    for text in figure.findobj(Text):
-        text.set_parse_math(True)
+    axes.set_title(f"{name}: {how}\n{rounds}", parse_math=True)
     return figure
 
 
 def _pipeline() -> Figure:
-    figure, axes = canvas(8.4, 3.2, xlim=(-0.45, 2.45), ylim=(-0.4, 1.4))
+    figure = Figure(figsize=(8.4, 3.2), layout="constrained")
+    axes = canvas(figure.add_subplot(), (-0.45, 2.45), (-0.4, 1.4))
     axes.set_title("From a network to its code, by way of index coding")
     stages = [
         (0, 1, "network\nsources, edges, demands", GREEN),
@@ -281,3 +292,10 @@ DIAGRAMS: dict[str, tuple[Callable[[], Figure], str]] = {
     "fig14": (_pipeline, "From a network to its code, by way of index coding"),
     "fig15": (lambda: _geometry(directional=True), "The geometry of directional alternating projections"),
 }
+
+
+def save_diagrams(folder: Path) -> Iterator[list[Path]]:
+    """Write each diagram as PNG and PDF, and yield its paths."""
+    check_outputs(automatic=[path for name in DIAGRAMS for path in figure_paths(folder, name)])
+    for name, (build, _) in DIAGRAMS.items():
+        yield save_figure(build, folder, name)

@@ -88,8 +88,7 @@ def as_latex(table: Table) -> str:
 
 
 # Widths in a fitted table are counted in digits of 8 pt type, of which 18 fill an inch.
-_DIGITS_PER_INCH, _COLUMN_GAP, _NARROWEST_HEADING, _WIDEST_TEXT = 18, 1.5, 8, 18
-_WORD = re.compile(r"(?:\$[^$]+\$|\S)+")  # a formula is not broken at its spaces
+_DIGITS_PER_INCH, _COLUMN_GAP, _NARROWEST_HEADING, _LONGEST_WORD = 18, 1.5, 8, 18
 
 
 def as_fitted_latex(table: Table, inches: float) -> str:
@@ -97,13 +96,12 @@ def as_fitted_latex(table: Table, inches: float) -> str:
     sides, widths, columns = table.alignments, [], []
     blocks = [keys := list(range(table.keys))]  # every block starts with the key columns
     for index, (name, *cells) in enumerate(zip(table.header, *table.rows, strict=True)):
-        # A column holds its longest word, and its cells up to a limit. LaTeX wraps any text that is wider.
-        words = [_width(word) + 0.5 for word in _WORD.findall(str(name))]
-        texts = [max([min(_width(cell), _WIDEST_TEXT), *map(_width, str(cell).split())]) for cell in cells]
-        width = max([min(_width(name), _NARROWEST_HEADING), *words, *texts])
-        widths.append(width + _COLUMN_GAP)
-        body = [_wrapped(cell, width, sides[index]) for cell in cells]
-        columns.append([_wrapped(name, width, sides[index], table.math), *body])
+        bodies = [[cell] if isinstance(cell, Mean | Best) else _wrap(str(cell), _LONGEST_WORD) for cell in cells]
+        width = max([_width(line) for lines in bodies for line in lines], default=0)
+        longest_word = max(map(_width, _wrap(str(name), 0, table.math)))
+        heading = _wrap(str(name), max(width, longest_word + 1, _NARROWEST_HEADING), table.math)
+        widths.append(max(width, *map(_width, heading)) + _COLUMN_GAP)
+        columns.append([_stacked(heading, sides[index], table.math), *(_stacked(one, sides[index]) for one in bodies)])
         if blocks[-1] != keys and sum(widths[k] for k in (*blocks[-1], index)) > inches * _DIGITS_PER_INCH:
             blocks.append(keys)
         if index not in keys:
@@ -113,20 +111,30 @@ def as_fitted_latex(table: Table, inches: float) -> str:
     return f"% {_latex_text(table.title)}\n{opening}\n" + "\\par\\medskip\n".join(tabulars) + "\\par}\n"
 
 
-def _width(cell: str | int) -> float:
+def _width(text: str) -> float:
     """Estimate the printed width in digits. A capital counts as one and a half, and a formula's command as two."""
-    shown = MATH.sub(lambda formula: re.sub(r"[${}^_]", "", re.sub(r"\\[a-zA-Z]+", "00", formula[0])), str(cell))
+    shown = MATH.sub(lambda formula: re.sub(r"[${}^_]", "", re.sub(r"\\[a-zA-Z]+", "00", formula[0])), text)
     return sum(
         1.5 if char.isupper() else 1 if char.isascii() else min(9, len(_latex_character(char))) for char in shown
     )
 
 
-def _wrapped(cell: str | int, width: float, side: str, math: bool = False) -> str:
-    """Format a cell, as a paragraph if it is text that is wider than its column."""
-    if isinstance(cell, Mean) or _width(cell) <= width:
-        return _latex_text(cell, math)
-    ragged = r"\raggedleft" if side == "r" else r"\raggedright"
-    return rf"\parbox[b]{{{width / _DIGITS_PER_INCH:.2f}in}}{{{ragged}\strut {_latex_text(cell, math)}\strut}}"
+def _wrap(text: str, width: float, math: bool = False) -> list[str]:
+    """Break a text into lines, but never within a formula."""
+    formula = r"\S*?\$[^$]+\$[^\s$]*\s*|" if math else ""
+    lines = [""]
+    for word in re.findall(formula + rf"\S{{1,{_LONGEST_WORD}}}\s*", text):
+        if lines[-1] and _width((lines[-1] + word).rstrip()) > width:
+            lines.append("")
+        lines[-1] += word
+    return [line.rstrip() for line in lines]
+
+
+def _stacked(lines: Sequence[str], side: str, math: bool = False) -> str:
+    texts = [_latex_text(line, math) for line in lines]
+    if len(texts) == 1:
+        return texts[0]
+    return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}" + r"\\".join(texts) + r"\end{tabular}"
 
 
 # The nearest mark of pgfplots to each of matplotlib's, and its rotation. A star at the end fills a mark.
@@ -268,7 +276,7 @@ def _line_style(line: Line2D) -> str:
     dashes = _DASHES.get(str(line.get_linestyle()))
     style = f"color={_colour(line.get_color())}, line width={line.get_linewidth():.2g}pt, {dashes or 'only marks'}"
     if line.get_marker() in ("None", "", None):
-        return f"{style}, mark=none"
+        return f"{style}, no marks"
     mark, turn = _MARKS.get(str(line.get_marker()), ("*", 0))
     face = line.get_markerfacecolor()
     if face == "none":
@@ -287,7 +295,7 @@ def _legend(legend: Legend) -> Iterator[str]:
         yield rf"\begin{{scope}}[shift={{({box.x0:.3f}in,{(box.y0 + box.y1) / 2:.3f}in)}}]"
         left, right = -4 - _KEY_POINTS, -4
         if isinstance(key, Line2D):
-            style = _line_style(key).partition(", mark repeat")[0]
+            style = _line_style(key).replace("no marks", "mark=none").partition(", mark repeat")[0]
             ends = f"({left}pt,0) ({(left + right) / 2:g}pt,0) ({right}pt,0)"
             yield rf"  \draw[{style}] plot[mark indices=2] coordinates {{{ends}}};"
         elif isinstance(key, Patch):

@@ -21,7 +21,7 @@ from icsim.drawing import BLUE, GREEN, GREY, INK, PINK, Look, shortened
 from icsim.experiments.cases import Case, SolverSpec, is_number, value_text
 from icsim.experiments.config import Config
 from icsim.experiments.measures import INTERVAL_TAIL, Estimate, kind_of
-from icsim.experiments.summary import NUMERICAL, OPTIMAL, OUTCOMES, Sample, Summary, Totals
+from icsim.experiments.summary import LONGER, NUMERICAL, OPTIMAL, OUTCOMES, Sample, Summary, Totals
 from icsim.experiments.tables import name_of
 from icsim.experiments.trial import LARGEST_MESSAGE
 from icsim.paper.check import Match, point_risk, point_tolerance
@@ -341,20 +341,22 @@ def draw_tradeoff(axes: Axes, panel: Panel) -> Legend:
 _FILLS = [("#555555", ""), ("#999999", ""), ("#DDDDDD", ""), ("white", "////")]
 _FILLS += [("#FFF2CC", "...."), ("#DDEBF7", "----"), ("#F8D7DA", "xxxx")]
 _OUTCOME_BAR = 0.4  # of the space between two solvers
+_GRAPH_NAME = 30  # characters
 
 
 def draw_outcomes(axes: Axes, totals: Totals, separator: str) -> Legend:
     """Draw a bar for each solver of a sweep over files, divided by its outcomes, under a line of counts."""
-    solvers, legend = totals.summary.config.solvers, Legend()
-    rows = range(len(solvers))
-    counts = np.array([totals.outcomes(row) for row in rows])
+    summary, legend = totals.summary, Legend()
+    solvers = summary.config.solvers
+    rows = np.arange(len(solvers))
+    counts = np.array([totals.outcomes(row) for row in range(len(solvers))])
     shares = counts / np.maximum(1, counts.sum(axis=1, keepdims=True))
     starts = shares.cumsum(axis=1) - shares
     for outcome in np.flatnonzero(counts.any(axis=0)):
         paint: dict[str, Any] = dict(zip(("facecolor", "hatch"), _FILLS[outcome], strict=True), ec=INK, lw=0.5)
         axes.barh(rows, shares[:, outcome], _OUTCOME_BAR, starts[:, outcome], **paint)
         legend[OUTCOMES[outcome]] = Patch(**paint)
-    for row in rows:
+    for row in range(len(solvers)):
         axes.text(0.01, row - 0.6 * _OUTCOME_BAR, separator.join(_caption(totals, row)), fontsize=8, va="bottom")
     axes.set_yticks(rows, [shortened(name_of(solver), 20) for solver in solvers])
     axes.set(xlim=(0, 1), ylim=(len(solvers) - 0.6, -0.6), xlabel="share of graphs")
@@ -369,6 +371,10 @@ def _caption(totals: Totals, index: int) -> list[str]:
     parts = [f"optimal on {counts[OPTIMAL]:,} of {counts.sum():,}"] if totals.has_bounds else []
     if counts[NUMERICAL]:
         parts.append(f"numerically on {counts[NUMERICAL]:,} more")
+    for miss in totals.misses(index, 1).itertuples():
+        name = miss.graph if len(miss.graph) <= _GRAPH_NAME else "\u2026" + miss.graph[-_GRAPH_NAME:]
+        kind = "counterexample" if miss.outcome == LONGER else "open graph"
+        parts.append(f"smallest {kind}: {shortened(name, _GRAPH_NAME + 1)}")
     return parts + [mark[2:-1]] * bool(mark)
 
 

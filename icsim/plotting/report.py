@@ -3,6 +3,7 @@
 import base64
 import json
 import re
+import shlex
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -27,7 +28,7 @@ from icsim.paper.check import check
 from icsim.paper.reference import ALLOWANCE, TIMES, load_with_paper
 from icsim.paper.verdicts import COLUMNS, Status
 from icsim.plotting.diagrams import DIAGRAMS
-from icsim.plotting.export import figure_paths, tables_with_reference
+from icsim.plotting.export import figure_paths, save_figure, tables_with_reference
 from icsim.plotting.figures import chart, drawn_solvers, title
 
 _NOT_IN_THE_PAPER = "not in the paper"
@@ -44,16 +45,12 @@ _TONES = {
     Status.PASS: "good",
     Status.BETTER: "good",
 }
-_LOADER = PackageLoader("icsim", "plotting")
-_TEMPLATES = Environment(loader=_LOADER, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-_TEMPLATES.filters |= {"differences": verdicts.differences, "power": verdicts.power}
-_TEMPLATES.tests["mean"] = lambda cell: isinstance(cell, Mean)
 
 
 def write_report(
     sources: Sequence[str], figures: Path, summaries: Path | None, results: Path, timings: Path | None, **changes: Any
-) -> list[Path]:
-    """Write the report on some configs, or on all bundled ones, and return its path and the folders that were filled.
+) -> Path:
+    """Write the report on some configs, or on all bundled ones, and return its path.
 
     With `summaries`, also write the means and verdicts there, and each figure as a file. Figures of times are read from
     the store `timings`, if it is given. The `changes` are the configs' `seed` and `overrides`.
@@ -75,20 +72,18 @@ def write_report(
         outputs += [summaries / name for name in (_FINDINGS, _RECORD, *(f"{name}.csv" for name in names))]
     check_outputs(automatic=outputs, inputs=[path for config in configs.values() for path in config.inputs])
 
-    def picture(name: str, build: Callable[[], Figure]) -> str:
+    def picture(name: str, draw: Callable[[], Figure]) -> str:
         with styled():
-            png = rendered(figure := build(), ".png")
-            for path in figure_paths(figures, name) if summaries else []:
-                write_atomically(path, png if path.suffix == ".png" else rendered(figure, path.suffix))
+            png = save_figure(draw, figures, name)[0].read_bytes() if summaries else rendered(draw(), ".png")
         return base64.b64encode(png).decode()
 
     ran_in = {source: configs[source].trials_path(folders[source]).parent for source in begun}
     published, drawn, missing = published_verdicts(), list[dict[str, Any]](), []
     for source, summary in sorted(stored.items(), key=lambda item: figure_order(item[1].config.name)):
         config = summary.config
-        methods = dict.fromkeys(map(series_name, drawn_solvers(config)))
+        methods = list(dict.fromkeys(map(series_name, drawn_solvers(config))))
         shows = title(config) + (f" ({'; '.join(methods)})" if len(methods) > 1 else "")
-        section = {"name": config.name, "shows": shows, "source": source}
+        section = {"name": config.name, "shows": shows, "command": _command(source, folders[source], **changes)}
         if summary in shown:
             png = picture(config.name, partial(chart, summary))
             drawn.append(_verdict(summary) | section | {"png": png, "origin": provenance([ran_in[source]])})
@@ -97,18 +92,18 @@ def write_report(
 
     origin = provenance(set(ran_in.values())) | {"seeds": sorted({one.config.seed for one in begun.values()})}
     of_paper = {section["name"]: section["findings"] for section in drawn if section["summary"].config.paper}
-    text = _TEMPLATES.get_template("report.html", globals={"allowance": ALLOWANCE, "tones": _TONES}).render(
+    text = _render(
         headline=verdicts.headline(of_paper) if of_paper else None,
         results=drawn,
         missing_figures=[section for section in missing if section["name"] in verdicts.paper_figures()],
         missing_others=[section for section in missing if section["name"] not in verdicts.paper_figures()],
-        diagrams=[{"name": name, "shows": text, "png": picture(name, one)} for name, (one, text) in diagrams.items()],
+        diagrams=[{"name": name, "shows": text, "png": picture(name, draw)} for name, (draw, text) in diagrams.items()],
         **origin,
     )
     write_atomically(page, text)
     if summaries:
         _write_summaries(summaries, drawn, origin)
-    return [page, figures, summaries] if summaries else [page]
+    return page
 
 
 def _verdict(summary: Summary) -> dict[str, Any]:
@@ -121,7 +116,29 @@ def _verdict(summary: Summary) -> dict[str, Any]:
         "outcome": verdicts.outcome(findings) if config.paper or config.reference else _NOT_IN_THE_PAPER,
         "tone": next((tone for status, tone in _TONES.items() if status in statuses), "plain"),
         "tables": tables_with_reference(summary),
+        "lacks_trials": any(len(one) < config.trials and one.case.solver.runs(len(one)) for one in summary.samples),
     }
+
+
+def _command(source: str, results: Path, seed: int | None, overrides: dict[str, Any]) -> str:
+    """Return the command that computes a config's trials where this report looks for them."""
+    words = ["icsim", "run", source]
+    if seed is not None:
+        words += ["--seed", str(seed)]
+    if results != Path("results"):
+        words += ["--results", str(results)]
+    for key, value in overrides.items():
+        words += ["--set", f"{key}={json.dumps(value)}"]
+    return shlex.join(words)
+
+
+def _render(**contents: Any) -> str:
+    """Fill in the page's template, which escapes everything that is put into it."""
+    loader = PackageLoader("icsim", "plotting")
+    templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    templates.filters |= {"differences": verdicts.differences, "power": verdicts.power}
+    templates.tests["mean"] = lambda cell: isinstance(cell, Mean)
+    return templates.get_template("report.html").render(allowance=ALLOWANCE, tones=_TONES, **contents)
 
 
 def published_verdicts() -> dict[str, dict[str, str]]:

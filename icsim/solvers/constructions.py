@@ -4,9 +4,11 @@ There are three independent constructions: AIR matrices for receivers on a circl
 coded caching (`deliver`), and shifted adjacency matrices for regular graphs (`code_adjacency_shift`).
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
+from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +17,7 @@ from icsim.coding.pieces import Piece, piece_for, total_length
 from icsim.fields import Field, prime_field
 from icsim.fields.finite import LARGEST_PRIME, FiniteField, PrimeField
 from icsim.fields.reals import as_objects
-from icsim.graphs import classes, connected_labels, equal_rows, words
+from icsim.graphs import classes, connected_labels, equal_rows
 from icsim.problem import Problem, mutual_graph
 from icsim.search import Search
 from icsim.solvers.clique_cover import baseline_colours, tabu_colours
@@ -95,7 +97,8 @@ def _circle(problem: Problem) -> _Circle | None:
     has, n = problem.has[np.argsort(problem.wants)], problem.n
     for has_neighbours in (True, False):
         near = (has if has_neighbours else ~has) | np.eye(n, dtype=bool)
-        if (order := _chain(near)) is None:
+        order = _chain(near)
+        if order is None:
             continue
         for turned in (order, order[::-1]):
             after = int(near[turned[0], turned].argmin()) - 1
@@ -108,11 +111,15 @@ def _circle(problem: Problem) -> _Circle | None:
 
 def _chain(near: Array) -> Array | None:
     """Order the rows so that each differs from the previous one by moving one entry, or return None."""
-    rows, order, is_free = words(near), [0], np.arange(len(near)) > 0
+    holders, size = np.ascontiguousarray(near.T), near[0].sum()
+    order, is_free = [0], np.arange(len(near)) > 0
+    shared = holders[near[0]].sum(axis=0)
     while is_free.any():
-        following = np.flatnonzero(is_free & (np.bitwise_count(rows ^ rows[order[-1]]).sum(axis=1) == 2))
+        following = np.flatnonzero(is_free & (shared == size - 1))
         if not following.size:
             return None
+        last, row = near[order[-1]], near[following[0]]
+        shared += holders[row & ~last].sum(axis=0) - holders[last & ~row].sum(axis=0)
         order.append(following[0])
         is_free[following[0]] = False
     return np.array(order)
@@ -173,22 +180,11 @@ _COPIES_SHARE = 0.1
 def deliver(best: Incumbent, search: Search) -> list[Piece] | None:
     """Return the coded caching delivery of Maddah-Ali and Niesen, without its redundant sums.
 
-    A receiver belongs to the set of its user and the holders of its message. Each user of a set has what the others
-    want in it, so a clique takes one receiver from each.
-
     With signs that alternate along the users, the sums obey the identities of a wedge product over every field.
     Dropping the dependent sums gives the load of Yu, Maddah-Ali and Avestimehr (arXiv:1609.07817).
     """
     problem, users = best.problem, equal_rows(best.problem.has)  # receivers with the same side information are one user
-    firsts = np.unique(users, return_index=True)[1]
-    if len(firsts) == problem.m:
-        return None
-    members = problem.has[firsts].T[problem.wants]
-    members[np.arange(problem.m), users] = True
-    sets = equal_rows(members)
-    # Every user takes its messages in the same order, or the sums would not cancel.
-    turns = _turns(sets * len(firsts) + users, problem.wants)
-    return independent_sums(problem, np.unique(sets * problem.m + turns, return_inverse=True)[1], search)
+    return independent_sums(problem, delivery_colours(problem, users), search) if users.max() + 1 < problem.m else None
 
 
 def drop_sums(best: Incumbent, search: Search) -> list[Piece] | None:
@@ -200,6 +196,21 @@ def drop_sums(best: Incumbent, search: Search) -> list[Piece] | None:
         mutual = mutual_graph(problem) & (problem.wants[:, None] != problem.wants)
         covers.append(tabu_colours(mutual, baseline_colours(mutual, search.clock), search.with_share(_COPIES_SHARE)))
     return min((independent_sums(problem, cover, search) for cover in covers), key=total_length)
+
+
+def delivery_colours(problem: Problem, users: Array) -> Array:
+    """Return the clique cover of coded caching.
+
+    A receiver belongs to the set of its user and the holders of its message. Each user of a set has what the others
+    want in it, so a clique takes one receiver from each.
+    """
+    firsts = np.unique(users, return_index=True)[1]
+    members = problem.has[firsts].T[problem.wants]
+    members[np.arange(problem.m), users] = True
+    sets = equal_rows(members)
+    # Every user takes its messages in the same order, or the sums would not cancel.
+    turns = _turns(sets * len(firsts) + users, problem.wants)
+    return np.unique(sets * problem.m + turns, return_inverse=True)[1]
 
 
 def _turns(groups: Array, keys: Array) -> Array:
@@ -252,16 +263,20 @@ _MAX_REAL_LENGTH = 150  # the fractions grow with it
 _FEW_EIGENVALUES = 12
 _SLACK = 1.5
 _NEARLY_REGULAR = range(1, 5)  # differences between the largest cache and the smallest
+_MAX_CLASSES = 4  # of arcs
+_SPECTRAL_WEIGHTINGS = 3
+_MAX_DENOMINATOR = 1000
 _WORK = 2e9  # the cubes of the sizes of the matrices whose rank is taken
+_EQUAL = 1e-6  # eigenvalues that differ by less are one
 _RATIONALS = PrimeField(LARGEST_PRIME, 1)  # stands in for them until a code is built
 
 
 def code_adjacency_shift(best: Incumbent, search: Search) -> list[Piece] | None:
     """Return the shortest code whose fitting matrix is A + cI, for the adjacency matrix A.
 
-    Its rank is low if -c is an eigenvalue of high multiplicity, as Haemers (1978) used for the Schlaefli graph.
-    Candidates are screened modulo a prime. A code that is somewhat longer than the incumbent is returned too, since
-    pruning may shorten it.
+    Its rank is low if -c is an eigenvalue of high multiplicity, as Haemers (1978) used for the Schlaefli graph. On a
+    very regular graph, arcs are also weighted by the number of two-step paths beside them. Candidates are screened
+    modulo a prime. A code that is somewhat longer than the incumbent is returned too, since pruning may shorten it.
     """
     problem, has, field = best.problem, best.problem.has, search.arithmetic
     longest = min(int(_SLACK * best.length), problem.n - 2, problem.n if field.order else _MAX_REAL_LENGTH)
@@ -273,25 +288,28 @@ def code_adjacency_shift(best: Incumbent, search: Search) -> list[Piece] | None:
         return None
     screen = field if isinstance(field, FiniteField) else _RATIONALS
     found, budget = None, search.budget(_WORK)
-    # A matrix of rank r has a minimal polynomial of degree at most r + 1.
-    for shift in _shifts(has, _FEW_EIGENVALUES if is_very_regular else longest + 1, field, screen, search.rng):
-        fitting = has + shift * np.eye(problem.n, dtype=np.int64)
-        sample = search.rng.permutation(problem.n)[: 2 * longest]
-        budget.spend(len(sample) ** 3)
-        if screen.rank(screen.elements(fitting[np.ix_(sample, sample)])) <= longest:
-            budget.spend(problem.n**3)
-            piece = _factorise(problem, fitting, field)
-            if piece.length <= longest:
-                found, longest = [piece], piece.length - 1
-        if not budget.lasts or search.done(longest + 1):
-            break
+    for weighted in _weightings(has, field.characteristic, search.rng) if is_very_regular else [has.astype(np.int64)]:
+        # A matrix of rank r has a minimal polynomial of degree at most r + 1.
+        degree = _FEW_EIGENVALUES if is_very_regular else longest + 1
+        for shift in _shifts(weighted, degree, field, screen, search.rng):
+            fitting = weighted + shift * np.eye(problem.n, dtype=np.int64)
+            sample = search.rng.permutation(problem.n)[: 2 * longest]
+            budget.spend(len(sample) ** 3)
+            if screen.rank(screen.elements(fitting[np.ix_(sample, sample)])) <= longest:
+                budget.spend(problem.n**3)
+                piece = _factorise(problem, fitting, field, screen)
+                if piece.length <= longest:
+                    found, longest = [piece], piece.length - 1
+            if not budget.lasts or search.done(longest + 1):
+                return found
     return found
 
 
-def _minimal_polynomial(has: Array, degree: int, field: Field, rng: np.random.Generator) -> Array | None:
+def _minimal_polynomial(matrix: Array, degree: int, field: Field, rng: np.random.Generator) -> Array | None:
     """Return the minimal polynomial of a random vector, highest term first, or None if it exceeds `degree`."""
-    prime, factor = field.characteristic, has.astype(float)
-    powers = [rng.integers(prime, size=len(has)).astype(float)]
+    prime = field.characteristic
+    factor = np.asarray(matrix, float) if matrix.dtype == bool else (matrix % prime).astype(float)
+    powers = [rng.integers(prime, size=len(matrix)).astype(float)]
     for _ in range(degree):
         powers.append(factor @ powers[-1] % prime)
     rows, pivots = field.reduce_rows(np.array(powers, np.int64).T)
@@ -300,11 +318,12 @@ def _minimal_polynomial(has: Array, degree: int, field: Field, rng: np.random.Ge
     return np.append(1, field.negative(rows[::-1, len(pivots)]))
 
 
-def _shifts(has: Array, degree: int, field: Field, screen: FiniteField, rng: np.random.Generator) -> list[int]:
-    """Return the nonzero c for which A + cI is singular. Over the reals, only integers are tried."""
-    if (polynomial := _minimal_polynomial(has, degree, prime_field(screen), rng)) is None:
+def _shifts(weighted: Array, degree: int, field: Field, screen: FiniteField, rng: np.random.Generator) -> list[int]:
+    """Return the nonzero c for which weighted + cI is singular. Over the reals, only integers are tried."""
+    polynomial = _minimal_polynomial(weighted, degree, prime_field(screen), rng)
+    if polynomial is None:
         return []
-    radius = has.sum(axis=1).max()
+    radius = min(int(np.abs(weighted).sum(axis=1).max()), LARGEST_PRIME // 2)
     shifts = np.arange(field.order) if field.order else np.arange(-radius, radius + 1)
     eigenvalues, values = screen.negative(screen.elements(shifts)), np.zeros(len(shifts), np.int64)
     for coefficient in polynomial:
@@ -312,12 +331,50 @@ def _shifts(has: Array, degree: int, field: Field, screen: FiniteField, rng: np.
     return shifts[(values == 0) & (shifts != 0)].tolist()
 
 
-def _factorise(problem: Problem, fitting: Array, field: Field) -> Piece:
+def _weightings(has: Array, characteristic: int, rng: np.random.Generator) -> Iterator[Array]:
+    """Yield the adjacency matrix, and then matrices with an integer weight for each class of arcs."""
+    yield has.astype(np.int64)
+    adjacency = has.astype(np.float32)
+    paths = adjacency @ adjacency
+    counts = np.unique(paths[has])
+    if not 1 < len(counts) <= _MAX_CLASSES:
+        return
+    classes = [has & (paths == count) for count in counts]
+    spectral = _spectral_weights(classes, rng) if (has == has.T).all() else []
+    simple = [weights for weights in product((1, 0, -1), repeat=len(classes)) if next(filter(None, weights), 0) == 1]
+    tried = {(1,) * len(classes)}
+    for weights in (*spectral, *simple):
+        residues = tuple(weight % (characteristic or LARGEST_PRIME) for weight in weights)
+        if residues not in tried:
+            tried.add(residues)
+            yield np.select(classes, residues if characteristic else weights)
+
+
+def _spectral_weights(classes: list[Array], rng: np.random.Generator) -> list[tuple[int, ...]]:
+    """Return weights that give the classes' largest common eigenspaces the same eigenvalue."""
+    mixed, vectors = np.linalg.eigh(np.select(classes, list(rng.random(len(classes)))))
+    firsts = np.flatnonzero(np.diff(mixed, prepend=-np.inf) > _EQUAL)
+    if len(firsts) > _FEW_EIGENVALUES:
+        return []
+    dimensions, samples = np.diff(firsts, append=len(mixed)), vectors[:, firsts]
+    eigenvalues = np.column_stack([(arcs @ samples * samples).sum(axis=0) for arcs in classes])
+    nullities = {}
+    for spaces in combinations(eigenvalues, len(classes)):
+        weights = np.linalg.lstsq(np.array(spaces), np.ones(len(classes)), rcond=_EQUAL)[0]
+        fractions = [Fraction(weight).limit_denominator(_MAX_DENOMINATOR) for weight in weights]
+        multiple = math.lcm(*(fraction.denominator for fraction in fractions))
+        if multiple <= _MAX_DENOMINATOR:
+            whole = tuple(int(fraction * multiple) for fraction in fractions)
+            nullities[whole] = dimensions[np.abs(eigenvalues @ whole - multiple) < _EQUAL].sum()
+    return sorted(nullities, key=lambda whole: -nullities[whole])[:_SPECTRAL_WEIGHTINGS]
+
+
+def _factorise(problem: Problem, fitting: Array, field: Field, screen: FiniteField) -> Piece:
     """Send a basis of the rows of a fitting matrix whose diagonal is constant."""
     shift, matrix = int(fitting[0, 0]), field.elements(fitting)
     weights, basis = field.reduce_rows(matrix.T)
-    if isinstance(field, FiniteField):
-        decoder = field.multiply(weights.T, field.inverse(shift))
+    if field is screen:
+        decoder = screen.multiply(weights.T, screen.inverse(shift))
     else:
         decoder = as_objects(weights.T) * Fraction(1, shift)
     return piece_for(problem, np.arange(problem.m), matrix[basis], decoder)

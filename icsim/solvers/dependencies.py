@@ -36,7 +36,7 @@ import numpy as np
 from icsim.errors import InputError
 
 REVISIONS = 10**9  # a spreadsheet would round a longer number
-_ABSENT = "absent"  # the hash of a file that does not exist
+ABSENT = "absent"  # the hash of a file that does not exist
 
 _MAX_FILES = 500  # that one row lists
 _INSTALLED = (
@@ -165,6 +165,9 @@ class Tracker:
         key = (self._key(path) if path.is_absolute() else f"./{path.as_posix()}") + "/" * is_listing
         if flags & (os.O_TRUNC | os.O_EXCL) or (flags & os.O_CREAT and not path.exists()):
             self._written.add(absolute)
+            if self.files.get(key) == ABSENT:  # a cache that the plugin looked for, and now fills
+                del self.files[key]
+                self._data.pop(key, None)
         elif is_import:
             if path.is_file():
                 self.files[self._key(absolute)] = _hash_file(absolute)
@@ -200,15 +203,20 @@ class Tracker:
         for key in (key for key in self.files if fixed and not key.startswith(("import ", "./"))):
             if (place := os.path.normpath(self.folder / key)).startswith(fixed):
                 record["files"][place] = self.files[key]
+        if any(key.startswith("..") for key in self.files):
+            record["folder"] = str(self.folder)
         reason = self.untracked.get("") or self.untracked.get(caller)
         return record | {"untracked": reason, "run": self._run} if reason else record
 
-    def hash_on_disk(self, key: str) -> str:
+    def hash_on_disk(self, key: str, old_folder: str | None = None) -> str:
         """Return the hash of the file that a key refers to now."""
         if key.startswith("import "):
             module = module_file(key.removeprefix("import "), self._first_path)
-            return self._hash(module) if module else _ABSENT
-        return self._hash(Path(os.path.normpath(key if key.startswith("./") else self.folder / key)))
+            return self._hash(module) if module else ABSENT
+        path = Path(os.path.normpath(key if key.startswith("./") else self.folder / key))
+        if old_folder and key.startswith("..") and not path.exists():  # it did not move with the study
+            path = Path(os.path.normpath(Path(old_folder, key)))
+        return self._hash(path)
 
     def _hash(self, path: Path) -> str:
         """Return a file's hash, and read the file again only if it was touched."""
@@ -267,11 +275,11 @@ def _hash_file(path: Path) -> str:
             names = sorted(name for name in os.listdir(path) if not name.startswith(".") and name not in _OUTPUTS)
             return hashlib.sha256(repr(names).encode()).hexdigest()[:16]
         if not path.is_file():
-            return _ABSENT
+            return ABSENT
         with io.BytesIO(path.read_bytes().replace(b"\r\n", b"\n")) if path.suffix == ".py" else path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()[:16]
     except OSError:
-        return _ABSENT
+        return ABSENT
 
 
 _hash_when_loaded = cache(_hash_file)  # a process cannot load a compiled extension again after it was rebuilt
@@ -292,16 +300,17 @@ class Snapshot:
     was imported. It is the same in every process, and does not depend on where the study's folder is.
     """
 
-    def __init__(self, function: Callable[..., Any], name: str, tracker: Tracker) -> None:
-        self.function, self._name, self._folder = function, name, str(tracker.folder)
-        self._tracker = tracker  # it is told of fixed paths, and of the reason if the fingerprint is incomplete
+    def __init__(self, function: Callable[..., Any], name: str, folder: Path) -> None:
+        self.function, self._name, self._folder = function, name, str(folder)
+        self.untracked: str | None = None  # the reason, if the fingerprint is incomplete
+        self.fixed_paths: set[str] = set()
         self._seen: dict[int, tuple[Any, bytes]] = {}  # it holds the objects, so that their ids are not reused
         self._modules: set[str] = set()
         self._trees: dict[str, tuple[list[ast.AST], set[CodeType]]] = {}
         try:
             self.fingerprint = int.from_bytes(self._hash(function)) % REVISIONS
         except RecursionError:
-            self.fingerprint, tracker.untracked[name] = 0, "its data is nested too deeply to hash"
+            self.fingerprint, self.untracked = 0, "its data is nested too deeply to hash"
         self._caches = [value for value, _ in self._seen.values() if isinstance(value, _CACHED_FUNCTION)]
         self._seen.clear()
 
@@ -340,7 +349,7 @@ class Snapshot:
     def _hash(self, value: Any) -> bytes:
         if isinstance(value, str | PurePath):
             text = str(value).replace(self._folder, "<folder>", len(self._folder) > 1)
-            self._tracker.fixed_paths.update(ABSOLUTE_PATH.findall(f"'{text}"))
+            self.fixed_paths.update(ABSOLUTE_PATH.findall(f"'{text}"))
             return ascii(text).encode()
         if value is None or type(value) in (bool, int, float, complex):
             return repr(value).encode()
@@ -381,7 +390,7 @@ class Snapshot:
             reducer = copyreg.dispatch_table.get(type(value))
             recipe = reducer(value) if reducer else value.__reduce_ex__(4)
         except Exception:
-            self._tracker.untracked[self._name] = f"it refers to a {type(value).__name__}, which cannot be hashed"
+            self.untracked = f"it refers to a {type(value).__name__}, which cannot be hashed"
             return []
         if isinstance(recipe, str):  # a compiled or cached function, which pickle saves by name
             return [recipe, getattr(value, "__wrapped__", None) or sys.modules.get(getattr(value, "__module__", ""))]
@@ -399,7 +408,7 @@ class Snapshot:
             loaded = {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
             names = " ".join(name for inner in _nested_code(code) for name in inner.co_names)
             if opaque := loaded & {"globals", "eval", "exec"} | {found[0] for found in _NATIVE_READERS.finditer(names)}:
-                self._tracker.untracked[self._name] = f"it uses {min(opaque)}"
+                self.untracked = f"it uses {min(opaque)}"
             used = sorted(loaded & function.__globals__.keys())
             return [code, *state, {name: function.__globals__[name] for name in used}]
         module = sys.modules.get(function.__module__)

@@ -24,7 +24,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from icsim.errors import InputError, brief
-from icsim.solvers.dependencies import REVISIONS, Snapshot, Tracker, module_file, received, user_file_of
+from icsim.solvers.dependencies import ABSENT, REVISIONS, Snapshot, Tracker, module_file, received, user_file_of
 
 Function = Callable[..., Any]
 
@@ -57,6 +57,7 @@ class Plugin:
     tracker: Tracker
     source: Path | None = None  # the module of a named plugin
     given: Snapshot | bytes | None = None  # the callable if it is in memory, which a worker receives as a pickle
+    state: int | None = None  # the hash of that callable, if it is a named function of the running script
     is_pinned: bool = False  # whether the user set the revision, which then decides alone
 
     def active(self) -> AbstractContextManager[None]:
@@ -81,15 +82,31 @@ class Plugin:
             raise InputError(f"{self.name} is not a function; name one")
         return function
 
+    def sources(self) -> dict[str, Any]:
+        """Return the record of what the plugin has used in this process, to be stored with a result."""
+        return self.tracker.record(self.name) | ({"state": self.state} if self.state else {})
+
     def check_sources(self, record: dict[str, Any] | None) -> Mismatch | None:
-        """Compare a stored record from the tracker with the present files. Return None if its result can be reused."""
+        """Compare a stored record from `sources` with the present files. Return None if its result can be reused."""
         if record is None:
             return Mismatch(self, _NO_RECORD, False)
+        doubt = None
         for key, stored in record.get("files", {}).items():
             # What the plugin has already loaded in this process counts, even if the file has changed since.
-            if stored != (self.tracker.files.get(key) or self.tracker.hash_on_disk(key)):
+            present = self.tracker.files.get(key) or self.tracker.hash_on_disk(key, record.get("folder"))
+            if present == ABSENT != stored:
+                doubt = f"{key.removeprefix('import ')} is missing"
+            elif present != stored and key.endswith("/"):  # the new file may be any other, such as an exported table
+                doubt = f"the folder {key} has other files now"
+            elif present != stored:
                 return Mismatch(self, key.removeprefix("import "), True)
-        return Mismatch(self, record["untracked"], False, record["run"]) if "untracked" in record else None
+        if self.state != record.get("state"):
+            if self.state and "state" in record:
+                return Mismatch(self, "an object that it uses", True)
+            doubt = "its module was run as a script on one occasion, and imported on the other"
+        if "untracked" in record:
+            return Mismatch(self, record["untracked"], False, record["run"])
+        return Mismatch(self, doubt, False) if doubt else None
 
     def check_revision(self, revision: int, has_record: bool) -> Mismatch:
         """Return the mismatch of rows that have another revision.
@@ -105,13 +122,14 @@ class Plugin:
     def remember_state(self) -> None:
         """Keep a callable's revision after a run in this process. Filling its own cache, say, is not an edit."""
         if isinstance(self.given, Snapshot):
-            after = Snapshot(self.given.function, self.name, self.tracker).fingerprint
+            after = Snapshot(self.given.function, self.name, self.tracker.folder).fingerprint
             if after != self.given.fingerprint:
                 _after_run[after] = self.given.fingerprint, self.tracker
 
     def __reduce__(self) -> tuple[Any, ...]:
         given = self.given.pickled if isinstance(self.given, Snapshot) else self.given
-        return received, (Plugin, self.name, self.revision, self.tracker, self.source, given, self.is_pinned)
+        fields = self.name, self.revision, self.tracker, self.source, given, self.state, self.is_pinned
+        return received, (Plugin, *fields)
 
 
 def is_plugin(given: object) -> bool:
@@ -138,11 +156,18 @@ def find(given: str | Function, beside: Path, siblings: Sequence[Plugin] = ()) -
     if not re.fullmatch(r"\w+(\.\w+)*:\w+(\.\w+)*", given):
         raise InputError(f"{brief(given)} is not of the form module:function, such as my_code:solve")
     module, _, attribute = given.partition(":")
-    if module == "__main__" and callable(defined := getattr(sys.modules.get(module), attribute, None)):
+    # A running script or notebook must not be imported a second time.
+    main = sys.modules.get("__main__")
+    defined = getattr(main, attribute, None)
+    if module == "__main__" and callable(defined):
         return _from_callable(defined, siblings)
     for folder in (Path(os.path.abspath(beside)), Path.cwd(), None):
         if source := module_file(module, [str(folder)] if folder else [], or_installed=not folder):
             revision = _revision_of(source.read_bytes().replace(b"\r\n", b"\n"))
+            if callable(defined) and Path(getattr(main, "__file__", "")).resolve() == source.resolve():
+                running = _from_callable(defined, siblings)
+                running.tracker.untracked[given] = running.tracker.untracked.get(running.name, "")
+                return replace(running, name=given, revision=revision, source=source, state=running.revision)
             shared = (other.tracker for other in siblings if other.source == source and not other.given)
             return Plugin(given, revision, next(shared, None) or Tracker(folder or source.parent, bool(folder)), source)
     raise InputError(f"there is no module '{module}'; put {module}.py beside the config, or install it")
@@ -163,14 +188,16 @@ def _from_callable(function: Function, siblings: Sequence[Plugin]) -> Plugin:
     file = user_file_of(sys.modules.get(name.partition(":")[0]))
     folder = Path(os.path.abspath(file)).parent if file else Path.cwd()
     shared = (other.tracker for other in siblings if other.given and other.tracker.folder == folder)
-    tracker = next(shared, None) or Tracker(folder, is_on_path=False)
-    given = Snapshot(function, name, tracker)
+    given, tracker = Snapshot(function, name, folder), next(shared, None) or Tracker(folder, is_on_path=False)
     # If an earlier run changed the callable, it may hold data that it read then, so those files still count.
     fingerprint, earlier = _after_run.get(given.fingerprint, (0, None))
     if earlier and all(earlier.hash_on_disk(key) == stored for key, stored in earlier.files.items()):
         given.fingerprint = fingerprint
         tracker.files |= earlier.files
         tracker.untracked |= earlier.untracked
+    tracker.fixed_paths |= given.fixed_paths
+    if given.untracked:
+        tracker.untracked[name] = given.untracked
     return Plugin(name, given.fingerprint, tracker, given=given)
 
 

@@ -60,7 +60,7 @@ SOLVERS = {
     "tabu": _stages(portfolio.tabu, "clique cover by tabu search", revision=4),
     "packing": _stages(portfolio.packing, "disjoint cliques, cycles and their composites", revision=5),
     "mds": _stages(portfolio.mds, "MDS codes on partial cliques", revision=4),
-    "factored": _stages(portfolio.factored, "leakage minimization, made exact", revision=4),
+    "factored": _stages(portfolio.factored, "leakage minimization, made exact", revision=5),
     "sat": _stages(portfolio.sat, "exact search: SAT over GF(2), backtracking over other small fields", FINITE, 3),
     "minrank": _scheme(schemes.minrank, "the shortest scalar linear code"),
     "clique_cover": _scheme(schemes.clique_cover, "the fewest cliques"),

@@ -201,7 +201,8 @@ def test_a_core_is_found_behind_cliques():
     assert bounded(graph, 36, 1).length(1) == 36
 
 
-def test_a_window_finds_a_core_that_peeling_leaves():
+def test_a_window_finds_a_core_that_peeling_leaves(monkeypatch):
+    monkeypatch.setattr(registry, "_find_crown", lambda *_: [])
     assert bounded(behind_a_crown([nx.petersen_graph()], 35), 40, 1).length(1) == 40
 
 

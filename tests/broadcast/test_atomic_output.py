@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -86,6 +87,10 @@ def test_a_full_disk(swap, monkeypatch):
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
+    usage = shutil.disk_usage(".")
+    with monkeypatch.context() as patch:
+        patch.setattr(shutil, "disk_usage", lambda _: usage._replace(free=20))
+        refused("50 bytes are needed and 20 are free", alice)
     monkeypatch.setattr(os, "fsync", full)
     refused("out.a: cannot write it .No space", alice)
     refused("sent: cannot write it .No space", icsim.encode, "swap.json", "server", "sent", overwrite=True)

@@ -11,7 +11,7 @@ import pytest
 from broadcasts import PAIRS, SWAP, alice, check_everyone, content, fill, refused, send, tree
 
 import icsim
-from icsim.applications import disk
+from icsim.applications.broadcast import disk
 from icsim.io.problems import as_problem
 
 
@@ -118,11 +118,12 @@ def test_more_files_than_may_be_open():
 
 
 @pytest.mark.parametrize(
-    ("data", "match"), [(None, "is missing"), (bytes(30), "has changed .*checksum"), (b"", "has changed .*checksum")]
+    ("data", "match"), [(None, "is missing"), (bytes(30), "has changed .*checksum"), (b"", "has changed .*0 bytes")]
 )
 def test_a_fault_in_the_cache(data, match):
     receivers = {"alice": (["a"], ["b", "spare", "unwanted"]), "bob": (["b"], ["a"]), "carol": (["spare"], [])}
-    send(receivers, {"a": 30, "b": 30, "spare": 30})
+    with pytest.warns(UserWarning, match="unwanted is missing, but nobody wants it"):
+        send(receivers, {"a": 30, "b": 30, "spare": 30})
 
     def spoil(name):
         fill("cache", {"b": 30, "spare": 30})
@@ -138,11 +139,10 @@ def test_a_fault_in_the_cache(data, match):
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="it makes a named pipe")
 def test_missing_inputs_are_named(swap):
     refused("b: .*--cache", icsim.decode, "sent", "alice", None, "out")
-    refused("typo.b: the file is missing", icsim.decode, "sent", "alice", "typo", "out")
+    refused("typo: there is no such folder", icsim.decode, "sent", "alice", "typo", "out")
     refused("typo: the file is missing", icsim.decode, "typo", "alice", "cache", "out")
     refused("swap.json: this is not a broadcast", icsim.decode, "swap.json", "alice", "cache", "out")
-    refused("sent.a: the file is missing", icsim.encode, "swap.json", "sent", "other")
+    refused("sent: this is not a folder", icsim.encode, "swap.json", "sent", "other")
     Path("odd/a").mkdir(parents=True)
     os.mkfifo("odd/b")
-    refused("odd.a: this is a folder", icsim.encode, "swap.json", "odd", "other")
-    refused("odd.b: .*a pipe", icsim.decode, "sent", "alice", "odd", "out")
+    refused("2 files .*odd.a: this is a folder.*odd.b: this is a pipe", icsim.encode, "swap.json", "odd", "other")

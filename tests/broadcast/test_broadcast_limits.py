@@ -8,8 +8,8 @@ from broadcasts import pack
 from oracles import ROOT
 
 import icsim
-from icsim.applications import broadcast as limits
-from icsim.applications.broadcast import Header, to_json
+from icsim.applications.broadcast import format as limits
+from icsim.applications.broadcast.format import Header, to_json
 from icsim.coding.pieces import Piece
 
 
@@ -44,8 +44,8 @@ def test_a_true_code_that_is_too_large_to_check_whole_still_decodes(cli, write, 
     for k in range(6):
         write(f"server/{k}", bytes([k + 1]) * (k + 1))
     icsim.encode(1 - np.eye(6), "server", "sent", effort=0.01)
-    monkeypatch.setattr("icsim.applications.broadcast._PRODUCTS", 150)
-    monkeypatch.setattr("icsim.applications.broadcast._PRODUCTS_PER_BYTE", 0)
+    monkeypatch.setattr("icsim.applications.broadcast.decoding._PRODUCTS", 150)
+    monkeypatch.setattr("icsim.applications.broadcast.decoding._PRODUCTS_PER_BYTE", 0)
     said = cli("decode", "sent", "--receiver", 4, "--cache", "server", "-o", "out").stderr
     assert "only this receiver's part" in said
     assert Path("out/4").read_bytes() == b"\5" * 5

@@ -11,7 +11,8 @@ from oracles import ROOT
 from test_gf256_kernel import product
 
 import icsim
-from icsim.solvers.vector import unequal_sizes
+from icsim.applications.broadcast.encoding import Sender
+from icsim.solvers.api import new_search
 
 STORED = ROOT / "tests" / "stored" / "1-broadcast.icsim"
 
@@ -36,11 +37,10 @@ def widened(piece):
     return replace(piece, encoder=encoder, decoder=decoder, width=2, copies=piece.copies // 2)
 
 
-def test_the_coded_bytes_are_as_documented(monkeypatch):
-    find = unequal_sizes.pieces_for_sizes
-    monkeypatch.setattr(unequal_sizes, "pieces_for_sizes", lambda *arguments: list(map(widened, find(*arguments))))
+def test_the_coded_bytes_are_as_documented():
     fill("server", STORED_SIZES)
-    icsim.encode(STORED_PROBLEM, "server", "sent")
+    sender = Sender(STORED_PROBLEM, Path("server"), Path("sent"), overwrite=False)
+    sender.send([widened(piece) for piece in sender.find_pieces(new_search(0, "gf256", None))])
     check_everyone(STORED_PROBLEM, STORED_SIZES)
     for path in ("sent", STORED):
         (header, coded), expected = unpack(path), b""
@@ -78,7 +78,7 @@ def test_a_later_format_asks_for_an_upgrade(swap):
         ("files", "sha256", "00" * 32, icsim.VerificationError, "a does not match its checksum"),
         ("files", "size", 51, icsim.VerificationError, "alice cannot decode"),
         ("receivers", "has", "00", icsim.VerificationError, "alice cannot decode"),
-        ("pieces", "starts", None, icsim.InputError, "starts must be a list"),
+        ("pieces", "starts", None, icsim.InputError, "list of numbers"),
     ],
 )
 def test_an_intact_header_is_not_trusted(swap, part, key, value, error, match):

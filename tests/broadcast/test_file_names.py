@@ -73,9 +73,11 @@ def test_no_file_is_sent_in_place_of_one_with_a_space(cli, write, name, other):
     write(f"server/{name}", "meant")
     write(f"server/{other}", "other")
     write("padded.json", json.dumps({"receivers": {"x": {"wants": name}}}))
+    write("plain.json", json.dumps({"receivers": {"x": {"wants": other}}}))
     assert "loses the spaces" in cli("encode", "padded.json", "server", "-o", "sent", status=2).stderr
-    icsim.encode(icsim.Problem([[0]], receivers="x", messages=[name]), "server", "sent")
-    assert icsim.decode("sent", "x", None, "out")[0].read_text() == "meant"
+    for problem, text in (("plain.json", "other"), (icsim.Problem([[0]], receivers="x", messages=[name]), "meant")):
+        icsim.encode(problem, "server", "sent", overwrite=True)
+        assert icsim.decode("sent", "x", None, text)[0].read_text() == text
 
 
 @pytest.mark.parametrize(("typed", "other"), [(APART, JOINED), (JOINED, APART)])

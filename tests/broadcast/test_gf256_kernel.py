@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pytest
 
-from icsim.applications.disk import Mixer
+from icsim.applications.broadcast.disk import Mixer
 
 POLYNOMIAL = 0x11D
 

@@ -326,6 +326,6 @@ def test_a_code_file_never_changes_the_problem(verify):
     assert icsim.verify(icsim.read_problem("problem.npy", complement=True), "code.json").optimal
 
 
-def test_a_flag_that_the_code_file_lacks_still_applies(verify):
-    assert "cannot decode" in verify(TRIANGLE, {"encoder": [[1, 1, 1]]}, "--complement", status=1)
+def test_a_flag_that_the_code_file_lacks_is_named_if_the_code_fails(verify):
+    assert "made without --complement" in verify(TRIANGLE, {"encoder": [[1, 1, 1]]}, "--complement", status=1)
     assert "verified" in verify(np.zeros((3, 3)), {"encoder": [[1, 1, 1]]}, "--complement")

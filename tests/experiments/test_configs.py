@@ -47,7 +47,7 @@ def test_ranges_numbers_and_defaults(write):
         ({"solvers": "[ap, {name: ap, epsilon: 0.01}]"}, "label"),
         ({"solvers": "['absent:solve']"}, "no module 'absent'"),
         ({"graph": "{model: gmp, n: 10, p: 0.5}"}, "Did you mean 'gnp'"),
-        ({"graph": "{modle: gnp, n: 10, p: 0.5}"}, "graph.model: this key is required"),
+        ({"graph": "{modle: gnp, n: 10, p: 0.5}"}, "Did you mean 'model'"),
         ({"graph": "{model: gnp, n: 10, p: 1.5}"}, "graph.p: should be less than or equal to 1, not 1.5"),
         ({"graph": "{model: gnp, n: 10}"}, "graph.p: this key is required"),
         ({"graph": "{model: gnp, n: 10.5, p: 1}"}, "graph.n"),
@@ -69,7 +69,7 @@ def test_ranges_numbers_and_defaults(write):
         ({"plot": "{title: 2024}"}, "put it in quotes"),
         ({"trials": 2.5}, "trials"),
         ({"min_trials": 100}, "only with a `precision`"),
-        ({"solvers": "[{name: ap, run_on: false}]"}, "unknown key 'run_on'"),
+        ({"solvers": "[{name: ap, run_on: false}]"}, "`run_on` no longer exists; remove it, and lower `epsilon`"),
         ({"solvers": "[{name: ap, epsilon: [0.1, 0.01]}]"}, "write `sweep: {epsilon"),
         ({"solvers": "[{name: ap, sweep: [0.1]}]"}, "sweep: expected options"),
         ({"solvers": "[{name: ap, sweep: {epsilon: []}}]"}, "sweep.epsilon: there are no values"),
@@ -179,7 +179,7 @@ def test_a_planted_problem_has_a_code_of_its_rank():
 
 
 def test_a_diagram_is_not_a_config(cli):
-    assert "unknown bundled config" in cli("run", "fig3", status=2).stderr
+    assert "icsim diagrams" in cli("run", "fig3", status=2).stderr
     assert "Did you mean" in cli("run", "fig77", status=2).stderr
 
 
@@ -189,7 +189,7 @@ def test_a_file_in_the_wrong_place_or_for_another_command_is_explained(cli):
     assert "icsim solve" in cli("run", problem, status=2).stderr
     assert "icsim solve" in cli("network", problem, status=2).stderr
     cli("solve", problem, "-o", "code.json")
-    assert "code.json" in cli("verify", "code.json", problem, status=2).stderr
+    assert "give the problem first" in cli("verify", "code.json", problem, status=2).stderr
 
 
 def test_all_24_figures_exist_and_the_configs_cover_every_point_of_the_paper():

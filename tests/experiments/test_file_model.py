@@ -17,7 +17,7 @@ def test_files_are_read_in_the_stated_format_and_direction(cli, write):
     write("graphs/triangle.log", "a b\nb c\nc a\n")
     assert lengths_of(folder=Path("graphs"), format="edges", directed=False) == {"triangle.log": 1}
     assert lengths_of(folder="graphs", format="edges", directed=True) == {"triangle.log": 2}
-    with pytest.raises(icsim.InputError, match=r"unknown format .*Did you mean 'edges'"):
+    with pytest.raises(icsim.InputError, match=r"graph.format: .*Did you mean 'edges'"):
         lengths_of(folder="graphs", format="edge")
 
 
@@ -28,7 +28,7 @@ def test_no_file_is_skipped_without_a_word(cli, write):
     with pytest.warns(UserWarning, match="graphs") as notes:
         assert lengths_of(folder="graphs") == {"a.gr": 2, "b.graph": 2, "c.lst": 1}
         assert lengths_of(folder="graphs", pattern="e_*") == {"e_001": 2}
-    assert sum("1 skipped: ['e_001'];" in str(note.message) for note in notes) == 1
+    assert sum("skipped: 'e_001';" in str(note.message) for note in notes) == 1
 
 
 def test_a_file_of_many_graphs_is_swept(cli, write):

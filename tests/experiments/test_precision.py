@@ -69,7 +69,7 @@ def test_a_solver_that_always_fails_does_not_run_to_the_greatest_count(run):
         (["--precision", 0], "", "greater than 0"),
         (["--precision", "nan"], "", "precision: should be"),
         (["--precision", 0.1, "--paper"], "", "give one"),
-        ([], "trials: 5", "trials and precision both set"),
+        ([], "trials: 5", "remove one"),
         ([], "max_trials: 5", "6 is above max_trials"),
     ],
 )

@@ -93,6 +93,7 @@ def test_a_model_s_files_count_and_workers_record_the_same_files(write):
     assert rates() == [4, 4]
 
 
+@pytest.mark.filterwarnings("ignore:.*data/ has other files")
 def test_a_new_file_in_a_listed_folder_or_in_place_of_a_missing_one_counts(write):
     optional = "def extra():\n    try:\n        return len(open('extra').read())\n    except OSError:\n        return 0"
     write("mine.py", solver_returning("len(glob.glob('data/*')) + extra()", optional))
@@ -196,13 +197,13 @@ def test_rows_that_list_no_files_are_loaded_but_computed_again(write):
         assert rates(trials=1) == [3]
 
 
-def test_rows_are_left_out_where_their_data_file_is_missing(write):
+def test_rows_are_still_shown_where_their_data_file_is_missing(write):
     write("mine.py", solver_returning("int(open('value.txt').read())"))
     data = write("value.txt", "3")
     rates()
     data.unlink()
-    with pytest.warns(UserWarning, match=r"value\.txt has changed.*revision"):
-        assert icsim.load("c.yaml").empty
+    with pytest.warns(UserWarning, match=r"value\.txt is missing"):
+        assert icsim.load("c.yaml")["rate"].tolist() == [3, 3]
 
 
 @pytest.fixture

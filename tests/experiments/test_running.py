@@ -97,10 +97,10 @@ def test_a_spreadsheets_copy_reads_the_same(run):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda text: text.replace(",", ";").encode(), "line 1: this is not the header"),
+        (lambda text: text.replace(",", ";").encode(), "not separated by commas"),
         (lambda text: text.encode("utf-16"), "UTF-8"),
-        (lambda text: text.replace("\n", "\r").encode(), "line 1: this is not the header"),
-        (lambda text: text.replace("seconds", "time").encode(), "line 1: this is not the header"),
+        (lambda text: text.replace("\n", "\r").encode(), "carriage returns"),
+        (lambda text: text.replace("seconds", "time").encode(), "'seconds' is missing"),
         (lambda text: text.replace(",0.5,", ",0.50001,", 1).encode(), "line 2: its parameters no longer match"),
         (lambda text: text.replace(",ok\n", "\n", 1).encode(), "line 2"),
         (lambda text: text.replace(",ok\n", ",ok,x\n", 1).encode(), "line 2"),

@@ -106,6 +106,7 @@ from dataclasses import replace
 from pathlib import Path
 from icsim.experiments import store
 
+store._CHUNK = 4
 path, original = Path("results/c/trials.csv"), Path("original.csv")
 for last in range(1, 1000):
     shutil.copy(original, path)

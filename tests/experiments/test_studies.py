@@ -212,7 +212,7 @@ def model(rng, n):
 def mine(problem, options, rng):
     return np.eye(problem.n)
 
-study = {"graph": {"model": model, "n": [5, 7]}, "solvers": ["greedy", "__main__:mine", lambda *a: 2 * mine(*a)]}
+study = {"graph": {"model": model, "n": [5, 7]}, "solvers": ["greedy", "script:mine", lambda *a: 2 * mine(*a)]}
 print(len(icsim.run(study, trials=2, jobs=int(sys.argv[1]), results=sys.argv[2])))
 print(len(icsim.run(study, trials=2, jobs=1, results="two")))
 """

@@ -37,7 +37,7 @@ def test_a_mistake_in_quoting_gets_its_remedy(write, text, remedy):
     "text",
     [
         "{a: [b], b: [c]}",
-        "receivers: {a: {wants: a, has: b}, b: {wants: b, has: c}, c: {wants: c}}",
+        "a: {wants: a, has: b}\nb: {wants: b, has: c}\nc: {wants: c}",
         "- a -> b\n- b -> c",
         "matrix: [['', a, b, c], [a, 0, 1, 0], [b, 0, 0, 1], [c, 0, 0, 0]]",
     ],

@@ -127,7 +127,7 @@ def test_a_file_of_the_user_is_not_replaced(cli, write, name):
 def test_the_command_counts_optimal_codes(cli):
     text = cli("census", "--vertices", 3, "--solver", "greedy", "--solver", "best", "--jobs", 1).stdout
     # A clique cover misses only the directed triangle.
-    counts = [line.split()[:3] for line in text.splitlines()[4:6]]
+    counts = [line.split()[:3] for line in text.splitlines()[5:7]]
     assert counts == [["greedy", "19", "1"], ["best", "20", "0"]]
     rows = stored_rows("results/census.csv")
     assert [row["digraph6"] for row in rows] == Path("results/census.d6").read_text().split()
@@ -140,7 +140,7 @@ def test_a_user_s_solver_is_tried_once_until_it_is_edited_or_the_journal_is_dama
     def calls():
         Path("calls").write_text("")
         text = cli("census", "--vertices", 3, "--solver", "census_solvers:everything", "--jobs", 1).stdout
-        assert text.splitlines()[4].split() == ["census_solvers:everything", "9", "11", "0:9", "1:10", "2:1"]
+        assert text.splitlines()[5].split() == ["census_solvers:everything", "9", "11", "0:9", "1:10", "2:1"]
         return len(Path("calls").read_text())
 
     write("census_solvers.py", SOLVERS)

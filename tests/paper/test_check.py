@@ -283,14 +283,14 @@ def test_shorter_than_the_paper_means_beyond_sampling_error(write, mean, point, 
     assert verdict(findings).startswith(word)
 
 
-def test_a_variant_is_not_judged(write):
+def test_a_variant_is_shown_and_not_judged(write):
     text = ONE_POINT.replace("[ap]", "[ap, {name: ap, attempts: 2, label: twice}]") + "paper: {figure: 6}"
     summary = invented(
         write, load_config(write("c.yaml", text)), lambda cell, _: {"length": 62 if cell.solver.options else 31}
     )
     findings = check(summary)
     assert verdict(findings).startswith("holds")
-    assert [f.status for f in findings if "twice" in f.subject] == [Status.UNCHECKED]
+    assert [f.note[:7] for f in findings if f.status == Status.INFO] == ["+100.0%"]
 
 
 @pytest.mark.parametrize(

@@ -143,7 +143,7 @@ def test_a_report_shows_results_then_published_verdicts_then_diagrams(cli, write
     parts = "fig7 cannot be judged", ">fig7</h2>", "Not run here", "not from your trials", "<td>fig6<", "<h3>fig1<"
     assert sorted(parts, key=page.index) == list(parts)
     row = re.search(r"<tr><td>fig17<.*?</tr>", page, re.DOTALL)[0]
-    for text in ("Estimated seconds on", "deviates: ap is", ", seed ", "icsim run fig17"):
+    for text in ("Estimated seconds on", "deviates: ap is", ", seed ", "icsim run fig17 --results &#39;my results"):
         assert text in row
     assert page.count("<img") == 2
 

@@ -45,9 +45,9 @@ def first(key, **changes):
 @pytest.mark.parametrize(
     ("damage", "message", "status"),
     [
-        (cut("corners", slice(1, None), figures=True), "claims corners", 1),
-        (cut("codes", slice(1, None), figures=True), "claims corners", 1),
-        (cut("witnesses", slice(-1), figures=True), "claims inequalities", 1),
+        (cut("corners", slice(1, None), figures=True), "does not list the corner (1, 1, 0, 0, 0)", 1),
+        (cut("codes", slice(1, None), figures=True), "reached by none of its codes", 1),
+        (cut("witnesses", slice(-1), figures=True), "does not list the corner (1/2, 1/2, 1/2, 1/2, 1/2)", 1),
         (cut("witnesses", slice(1)), "has no inequality", 1),
         (cut("codes", slice(1)), "or no code", 1),
         (lambda document: document | {"witnesses": [*document["witnesses"], {"parts": [0]}]}, "follows from", 1),
@@ -61,6 +61,7 @@ def first(key, **changes):
         (first("codes", encoder=[[1, 2**0.5]], decoder=None), "not exact", 1),
         (first("critical", witness={"parts": [0]}), "nothing shows that 1 needs 2", 1),
         (first("critical", message=2), "not acyclic", 1),
+        (first("critical", message=4), "listed twice", 2),
         (first("critical", receiver=5), "does not exist", 1),
     ],
 )

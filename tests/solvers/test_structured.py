@@ -116,6 +116,13 @@ def test_an_irregular_graph_gets_its_algebraic_code_too():
     assert shortest(Problem(vectors @ vectors.T % 2), "gf2") <= 10
 
 
+@pytest.mark.parametrize("field", ["real", "gf5", "gf25"])
+def test_classes_of_arcs_get_their_own_weights(field):
+    # The Gram matrix of the 3-sets' indicator vectors has the entries 1 and 2 on the arcs, and rank 9.
+    graph = by_rule(subsets(3, 9), lambda u, v: u & v)
+    assert checked_length(graph, [adjacency_shift_piece(graph, 9, search_over(field))], field) <= 9
+
+
 @pytest.mark.parametrize("field", FIELDS)
 def test_a_random_graph_has_no_algebraic_code(field):
     assert adjacency_shift_piece(Problem(random_graph(60, 0.5, 0)), 20, search_over(field)) is None

@@ -220,7 +220,7 @@ def test_work_and_memory_are_limited_and_other_packets_still_decode(flood):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: encode_packets({0: "text"}, [[]]), r"packets\[0\] must be bytes, .* this str"),
+        (lambda: encode_packets({0: "text"}, [[]]), r"packets\[0\] must be bytes, not str"),
         (lambda: encode_packets({0: np.arange(3)}, [[]]), "must be bytes"),
         (lambda: encode_packets({(1, 2): b""}, [[]]), "cannot name a packet"),
         (lambda: encode_packets({"x" * 1000: b""}, [[]]), "cannot name a packet"),

@@ -4,7 +4,9 @@ A file is open only while one chunk passes, so the limit on open files does not 
 """
 
 import hashlib
+import json
 import os
+import shutil
 import stat
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -13,7 +15,7 @@ from functools import partial, reduce
 from itertools import pairwise
 from operator import and_
 from pathlib import Path, PurePosixPath
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -21,6 +23,7 @@ from icsim.coding.pieces import Piece
 from icsim.errors import InputError, brief
 from icsim.fields.finite import byte_field, terms_of
 from icsim.files import already_exists, atomic_files, is_stream, remove_drafts, writing
+from icsim.io.documents import read_document
 from icsim.outputs import check_outputs
 
 _MAX_LENGTH, _MAX_DEPTH = 4096, 256  # characters and folders in a name
@@ -50,17 +53,19 @@ def _file_name(text: str) -> str:
             f"or {_MAX_DEPTH} folders; shorten it"
         )
     path = PurePosixPath(text)
-    if path.is_absolute() or ".." in path.parts or "\\" in text:  # a backslash is a separator on Windows
-        remedy = "use a relative path without '..' or a backslash"
-        raise InputError(f"the name {brief(text)} could reach outside its folder; {remedy}")
+    if path.is_absolute() or ".." in path.parts:
+        raise InputError(f"the name {brief(text)} could reach outside its folder; use a relative path without '..'")
+    if "\\" in text:  # a separator on Windows, and a letter elsewhere
+        raise InputError(f"the name {brief(text)} has a backslash; separate folders with '/'")
     with suppress(UnicodeEncodeError):
         if path.parts and b"\0" not in os.fsencode(text):
             return str(path)
     raise InputError(f"{brief(text)} cannot be a file's name on this system; rename the message")
 
 
-def within(folder: Path, path: Path) -> Path:
-    """Return a path in a folder, or refuse it if a symbolic link leads out of the folder."""
+def path_within(folder: Path, name: str) -> Path:
+    """Join a checked name to a folder, and refuse it if a symbolic link leads out of the folder."""
+    path = folder / name
     for step in (path, path.parent):  # a link may lead out, and another back in
         if not Path(os.path.realpath(step)).is_relative_to(os.path.realpath(folder)):
             raise InputError(
@@ -71,6 +76,8 @@ def within(folder: Path, path: Path) -> Path:
 
 def spelt_on_disk(folder: Path, name: str) -> Path:
     """Find a name's path, each part of which may be stored in composed or decomposed Unicode form."""
+    if name.isascii():
+        return folder / name
     path = folder
     for part in name.split("/"):
         spellings = (part, compose(part), unicodedata.normalize("NFD", part))
@@ -91,11 +98,28 @@ def check_outer_spaces(problem_file: Path, folder: Path, names: Iterable[str]) -
         prefix = "".join(f"{part}/" for part in Path(top).relative_to(folder).parts)
         folders[:] = [entry for entry in folders if compose((prefix + entry).lstrip()) in parents]
         for name in (prefix + entry for entry in sorted(files)):
-            if compose(name.strip()) in wanted and compose(name) not in wanted:
+            if compose(name.strip()) in wanted and compose(name) not in wanted and _may_spell(problem_file, name):
                 raise InputError(
-                    f"{problem_file}: a name loses the spaces around it, so {brief(name.strip())} may be sent in "
+                    f"{problem_file}: a name loses the spaces around it, so {brief(name.strip())} would be sent in "
                     f"place of {brief(name)}, which is also in {folder}; rename that file"
                 )
+
+
+def _may_spell(problem_file: Path, name: str) -> bool:
+    """Check whether the problem file could hold this name. Only YAML and JSON show a name's outer spaces."""
+    try:
+        document = read_document(problem_file, as_text=True)
+    except InputError:
+        return True
+    quoted, text = (compose(json.dumps(value, ensure_ascii=False)) for value in (name, document))
+    return isinstance(document, str) or quoted in text
+
+
+def check_folder(folder: Path) -> None:
+    """Refuse anything but a folder that exists."""
+    if not os.path.isdir(folder):
+        cause = "this is not a folder" if os.path.exists(folder) else "there is no such folder"
+        raise InputError(f"{folder}: {cause}; check the path")
 
 
 # Reading, combining and writing
@@ -104,6 +128,8 @@ Progress = Callable[[int, int], None]  # takes the bytes read so far, and their 
 FIELD = "gf256"
 CHUNK = 1 << 18  # bytes of one file at once
 BUFFER = 1 << 23  # bytes of all files at once
+_MAX_FAULTS = 10  # that one message lists
+_Key = TypeVar("_Key")
 
 
 class Meter:
@@ -128,7 +154,8 @@ class InputFile:
         with self._reading():
             self.status = path.stat()
             if not stat.S_ISREG(self.status.st_mode):  # opening a pipe would wait for ever
-                raise InputError(f"{path}: this is a folder, a pipe or a device; a regular file is needed")
+                kind = "a folder" if stat.S_ISDIR(self.status.st_mode) else "a pipe or a device"
+                raise InputError(f"{path}: this is {kind}; a regular file is needed")
             path.open("rb").close()
         self.size = self.status.st_size
 
@@ -137,7 +164,7 @@ class InputFile:
         try:
             yield
         except (FileNotFoundError, NotADirectoryError):
-            raise InputError(f"{self.path}: the file is missing; check its path, or put it there") from None
+            raise InputError(f"{self.path}: the file is missing; check its name, or put it there") from None
         except OSError as error:
             raise InputError(f"{self.path}: cannot read it ({error.strerror}); check it and its permissions") from None
 
@@ -148,17 +175,19 @@ class InputFile:
             if file.readinto(buffer) < len(buffer):
                 raise self._changed()
 
-    def read(self, offset: int, count: int) -> bytearray:
+    def read(self, offset: int, count: int) -> bytes:
         """Read `count` bytes from an offset, or fewer if the file ends."""
         buffer = bytearray(max(0, min(count, self.size - offset)))
         self.read_into(offset, memoryview(buffer))
-        return buffer
+        return bytes(buffer)
 
     def checksum(self, meter: Meter, start: int = 0, stop: int | None = None) -> bytes:
         """Return the SHA-256 of the file, or of a range of it."""
-        digest, stop = hashlib.sha256(), self.size if stop is None else stop
+        stop = self.size if stop is None else stop
+        digest, buffer = hashlib.sha256(), memoryview(bytearray(min(CHUNK, stop - start)))
         for offset in range(start, stop, CHUNK):
-            chunk = self.read(offset, min(CHUNK, stop - offset))
+            chunk = buffer[: stop - offset]
+            self.read_into(offset, chunk)
             digest.update(chunk)
             meter.advance(len(chunk))
         return digest.digest()
@@ -174,6 +203,26 @@ class InputFile:
         return InputError(f"{self.path}: the file changed while it was read; try again when nothing writes to it")
 
 
+def open_within(folder: Path, name: str) -> InputFile:
+    """Open the file with a checked name in a folder."""
+    return InputFile(path_within(folder, str(spelt_on_disk(folder, name).relative_to(folder))))
+
+
+def open_all(find: Callable[[_Key], InputFile], keys: Iterable[_Key]) -> list[InputFile]:
+    """Open a file for each key, or raise one error that lists all the failures."""
+    sources, faults = [], []
+    for key in keys:
+        try:
+            sources.append(find(key))
+        except InputError as error:
+            faults.append(str(error))
+    if faults:
+        heading = f"{len(faults):,} files cannot be used: " if len(faults) > 1 else ""
+        more = [f"and {len(faults) - _MAX_FAULTS:,} more"] if len(faults) > _MAX_FAULTS else []
+        raise InputError(heading + " | ".join(faults[:_MAX_FAULTS] + more))
+    return sources
+
+
 class Draft(NamedTuple):
     """A temporary file at `path` that will be renamed to `target`."""
 
@@ -187,27 +236,34 @@ class Draft(NamedTuple):
             file.write(data)
 
 
-def check_targets(targets: Sequence[Path], inputs: Iterable[Path | None], overwrite: bool) -> None:
+def check_targets(targets: Sequence[Path], inputs: Iterable[Path], overwrite: bool) -> None:
     """Refuse, before any work, outputs that could not be written or that would destroy something."""
+    for target in targets:
+        if is_stream(target) and not target.is_dir():
+            raise InputError(f"{target}: this is a pipe or a device, but a regular file is needed; name a file")
     check_outputs(targets, inputs=inputs)
     for target in targets:
-        if is_stream(target):
-            raise InputError(f"{target}: this is a pipe or a device, but a regular file is needed; name a file")
         if os.path.lexists(target) and not overwrite:
             raise already_exists(target)
 
 
 @contextmanager
 def write_drafts(
-    folder: Path, names: Sequence[str], overwrite: bool, sources: Iterable[InputFile]
+    folder: Path, names: Sequence[str], size: int, overwrite: bool, sources: Iterable[InputFile]
 ) -> Iterator[list[Draft]]:
-    """Yield a draft for each name, and rename them together at the end.
+    """Yield a draft for each name, with room for `size` bytes in all, and rename them together at the end.
 
     The outputs reveal the content of `sources`, so they give others no permission that a source denies.
     """
     max_mode = reduce(and_, (source.status.st_mode for source in sources), 0o777) | 0o600
     remove_drafts(folder)
     with atomic_files(folder, names, overwrite=overwrite, max_mode=max_mode) as paths:
+        with writing(folder):
+            disk = shutil.disk_usage(folder)
+        if disk.total and disk.free < size:  # Some network file systems report nothing at all.
+            raise InputError(
+                f"{folder}: {size:,} bytes are needed and {disk.free:,} are free; make room or choose another place"
+            )
         yield [Draft(path, folder / name) for path, name in zip(paths, names, strict=True)]
 
 

@@ -96,7 +96,7 @@ record: install ## Record the regression's lengths anew, after a solver was chan
 	$(call fresh_trials,record)
 
 test: install ## Run the tests
-	"$(BIN)/python" -m pytest --quiet --numprocesses auto --maxprocesses 4
+	"$(BIN)/python" -m pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: install ## Run ruff on all code, and mypy on the source
 	"$(BIN)/ruff" check .

@@ -3,7 +3,7 @@
 Usage: python benchmarks/planted.py [COUNT] [--seed SEED] [--all]
 Each problem is the support of U V^T, where the entries of U and V are 0, 1 and -1. Its size (45 to 200), its rank (4 to
 9) and the density of its factors (35 to 55%) are drawn uniformly, and its labels are shuffled. The method was developed
-on the seeds 0 and 1. Seconds are processor time. The table lists the misses, or with --all every problem.
+on the seeds 0 to 5. Seconds are processor time. The table lists the misses, or with --all every problem.
 """
 
 import argparse
@@ -50,8 +50,8 @@ def solve_one(seed: int, index: int) -> Row:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("count", nargs="?", type=int, default=80)
-    parser.add_argument("--seed", type=int, default=2)
+    parser.add_argument("count", nargs="?", type=int, default=100)
+    parser.add_argument("--seed", type=int, default=10)
     parser.add_argument("--all", action="store_true")
     arguments = parser.parse_args()
     warnings.filterwarnings("ignore", "a code of rate")

@@ -7,6 +7,7 @@ import difflib
 import json
 import re
 from collections.abc import Container, Iterable
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ import numpy as np
 
 from icsim.coding import witnesses
 from icsim.coding.pieces import Piece, as_sparse, check_block, check_dense, from_entries, supports, transpose
+from icsim.coding.verification import verify
 from icsim.coding.witnesses import MAX_PART_MESSAGES, Bound, Chain, Inequality, Part, SenderProof, Step, Steps, members
 from icsim.errors import InputError, VerificationError, brief, check_keys, whole_number
 from icsim.fields import find_field
@@ -274,7 +276,12 @@ def stored_pieces(document: Document, problem: Problem, keys: tuple[str, str]) -
     encoder, decoder = matrix_at(document, keys[0]), optional_matrix_at(document, keys[1])
     encoder = transpose(encoder) if keys[0] == "beamformers" else encoder  # which have a row for each symbol
     check_dense(problem, block)
-    return [Piece(np.arange(problem.m), np.arange(problem.n), encoder, decoder, block)]
+    if encoder.shape[1] != problem.n * block:
+        raise VerificationError(f"the encoder has {encoder.shape[1]} columns, not {problem.n * block}")
+    whole = Piece(np.arange(problem.m), np.arange(problem.n), encoder, None, block)
+    if decoder is not None and decoder.shape != (problem.m * block, len(encoder)):
+        verify(problem, [whole], find_field(document["field"]), block)  # a fault of the encoder matters more
+    return [replace(whole, decoder=decoder)]
 
 
 def _piece(value: Any, problem: Problem, block: int) -> Piece:

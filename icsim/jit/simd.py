@@ -9,11 +9,11 @@ every sum is fixed, so a run repeats bit for bit.
 import operator
 from collections.abc import Callable
 from functools import partial, reduce
+from itertools import chain
 from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic as _intrinsic
 from numba.extending import lower_builtin, models, register_model, type_callable
 
@@ -365,28 +365,34 @@ def has_room_for_eight(_: Any, like: Any) -> Any:
 
 def _tile(context: Any, builder: Any, kind: Any, tile: Any) -> Callable[..., Any]:
     """Return a function that gives the address at some indices of a tile."""
-    array, first, *steps = cgutils.unpack_tuple(builder, tile)
+    array, first, *steps = (builder.extract_value(tile, k) for k in range(len(kind)))
     start = _address(context, builder, kind[0], array, first)
     return lambda *indices: builder.gep(start, [reduce(builder.add, map(builder.mul, steps, indices))])
 
 
 @intrinsic(prefer_literal=True)
 def multiply_tile(_: Any, like: Any, rows: Any, depth: Any, left: Any, right: Any, out: Any) -> Any:
-    """Set `out = left @ right` for a constant number of rows, each of which is summed in a register."""
+    """Set `out = left @ right` for a constant number of rows, each summed in a register. `depth` must be positive."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         zero, size = args[0], args[2]
         in_left, in_right, in_out = map(partial(_tile, context, builder), (left, right, out), args[3:])
-        sums = [cgutils.alloca_once(builder, zero.type) for _ in range(rows.literal_value)]
-        for total in sums:
-            builder.store(ir.Constant(zero.type, None), total)
-        with cgutils.for_range(builder, size) as loop:
-            row = _load(builder, zero, in_right(loop.index))
-            for i, total in enumerate(sums):
-                weight = _in_every_lane(builder, zero, builder.load(in_left(size.type(i), loop.index)))
-                builder.store(_lane_by_lane(_fused)(context, builder, None, (weight, row, builder.load(total))), total)
-        for i, total in enumerate(sums):
-            _store(builder, builder.load(total), in_out(size.type(i)))
+        before, loop, after = builder.block, builder.append_basic_block(), builder.append_basic_block()
+        builder.branch(loop)
+        builder.position_at_end(loop)
+        k, sums = builder.phi(size.type), [[*map(builder.phi, zero.type.elements)] for _ in range(rows.literal_value)]
+        row, totals = _parts(builder, _load(builder, zero, in_right(k))), []
+        for i, parts in enumerate(sums):
+            weights = _parts(builder, _in_every_lane(builder, zero, builder.load(in_left(size.type(i), k))))
+            totals.append([*map(partial(_fused, builder), weights, row, parts)])
+        following = builder.add(k, size.type(1))
+        for variable, value in zip(chain([k], *sums), chain([following], *totals), strict=True):
+            variable.add_incoming(ir.Constant(variable.type, None), before)
+            variable.add_incoming(value, loop)
+        builder.cbranch(builder.icmp_signed("<", following, size), loop, after)
+        builder.position_at_end(after)
+        for i, parts in enumerate(totals):
+            _store(builder, _joined(builder, parts), in_out(size.type(i)))
 
     return types.void(like, rows, types.intp, left, right, out), emit
 

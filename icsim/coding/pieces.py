@@ -231,6 +231,8 @@ def whole_matrix(name: str, problem: Problem, pieces: Sequence[Piece], block: in
     """Join the `encoder`s or the `decoder`s of the pieces into one matrix, which is sparse if that saves memory."""
     check_dense(problem, block)
     dtype = object if name == "encoder" and any(piece.encoder.dtype == object for piece in pieces) else dtype
+    if dtype is not object and _is_whole_code(problem, pieces, block):
+        return np.asarray(getattr(pieces[0], name)).astype(dtype, order="C")
     blocks: list[tuple[Any, Array, Array]] = []  # each matrix, with the places of its rows and columns in every copy
     if name == "encoder":
         shape = total_length(pieces), problem.n * block
@@ -252,6 +254,13 @@ def whole_matrix(name: str, problem: Problem, pieces: Sequence[Piece], block: in
         values: np.ndarray = sparse.values.astype(dtype).repeat(rows.shape[1])
         entries.append((rows[sparse.rows].ravel(), columns[sparse.columns].ravel(), values))
     return from_entries(shape, *map(np.concatenate, zip(*entries, strict=True)))
+
+
+def _is_whole_code(problem: Problem, pieces: Sequence[Piece], block: int) -> bool:
+    """Check whether a small scalar code is one piece, whose rows and columns are in the problem's order."""
+    if len(pieces) != 1 or block != 1 or max(problem.m, problem.n, pieces[0].length) ** 2 > LARGE:
+        return False
+    return pieces[0].receivers.tolist() == [*range(problem.m)] and pieces[0].messages.tolist() == [*range(problem.n)]
 
 
 def supports(piece: Piece) -> list[np.ndarray]:

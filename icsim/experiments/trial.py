@@ -14,7 +14,7 @@ import numpy as np
 from icsim.coding.code import Code
 from icsim.coding.pieces import AUTO
 from icsim.errors import InputError, brief
-from icsim.experiments.cases import COLUMNS, NO, YES, Case, Point, SolverSpec, digest, generator
+from icsim.experiments.cases import COLUMNS, NO, YES, Case, Point, SolverSpec, generator
 from icsim.experiments.models import MODELS, stored_problem
 from icsim.io.problems import as_problem
 from icsim.problem import Problem, ones
@@ -25,7 +25,7 @@ from icsim.solvers.registry import study_settings
 from icsim.solvers.warm_up import compile_refinement, warm_up
 
 LARGEST_MESSAGE = 10.0  # as in the paper's decoding experiment
-_UNTIMED_STEPS, _TIMED_STEPS = 3, 5  # of a sample of exact steps; the first ones warm the processor's caches
+_UNTIMED_STEPS, _TIMED_STEPS = 3, 3  # of a sample of exact steps; the first ones warm the processor's caches
 
 Measures = dict[str, Any]
 
@@ -178,7 +178,7 @@ def _printed_seconds(settings: Settings, result: Result, iterations: int) -> flo
 
 def prepare(spec: SolverSpec) -> Settings:
     """Return a solver's settings. Before its first timing in a process, compile it and hold BLAS to one thread."""
-    name = digest(spec.method, spec.options, spec.revision)
+    name = repr((spec.method, spec.options, spec.revision))
     if name in _prepared and not spec.plugin:  # a plugin of the same name may be another function by now
         return _prepared[name]
     settings = study_settings(spec.method, spec.options, spec.plugin.load() if spec.plugin else None)

@@ -3,8 +3,8 @@
 Usage: python benchmarks/beside_release.py [--release PATH] [--trials 150] [--jobs J]
 
 PATH is the `icsim` command of an installation of the release. Without it, the release's commit is exported from git and
-run on this environment's packages. Each version first runs a few trials, so that its
-kernels are compiled, and is then timed from an empty results folder.
+run on this environment's packages. Each version first runs a few trials, so that its kernels are compiled. They are then
+timed in turns, twice each, from an empty results folder.
 """
 
 import argparse
@@ -45,9 +45,9 @@ if __name__ == "__main__":
     jobs = ["--jobs", given.jobs] if given.jobs else []
     with tempfile.TemporaryDirectory() as scratch:
         release = ([str(given.release.absolute())], None) if given.release else (THIS, export_release(Path(scratch)))
-        times = []
-        for command, source in (release, (THIS, None)):
+        versions = release, (THIS, None)
+        for command, source in versions:
             seconds(command, source, ["--trials", "2", *jobs])
-            times.append(seconds(command, source, ["--trials", given.trials, *jobs]))
-    row = [given.trials, f"{times[0]:.1f}", f"{times[1]:.1f}", f"{times[0] / times[1]:.2f}"]
-    table(["Trials at each point", "Release 0.3.0 (s)", "This version (s)", "Ratio"], [row])
+        rounds = [[seconds(*version, ["--trials", given.trials, *jobs]) for version in versions] for _ in range(2)]
+    rows = ([given.trials, f"{old:.1f}", f"{new:.1f}", f"{old / new:.2f}"] for old, new in rounds)
+    table(["Trials at each point", "Release 0.3.0 (s)", "This version (s)", "Ratio"], rows)

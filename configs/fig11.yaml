@@ -17,7 +17,7 @@ paper:
     - {solver: greedy, faster_than: dirap}
     - {solver: ldg, faster_than: dirap}
   deviations:
-    - {solver: dirap, against: ap, measured: 1.8, reason: the paper does not say when either gives up}
+    - {solver: dirap, against: ap, measured: 1.6, reason: the paper does not say when either gives up}
     - solver: ldg
       against: greedy
       measured: 0.5

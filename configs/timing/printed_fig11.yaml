@@ -12,4 +12,4 @@ paper:
     - {solver: dirap, faster_than: ap}
     - {solver: dirap, faster_than: ap, by: paper}
   deviations:
-    - {solver: dirap, against: ap, measured: 1.5, reason: our dirap saves about half the steps; the paper's stall rules are unknown}
+    - {solver: dirap, against: ap, measured: 1.9, reason: our dirap saves about half the steps; the paper's stall rules are unknown}

@@ -12,4 +12,4 @@ paper:
     - {solver: ap, faster_than: svdap}
     - {solver: ap, faster_than: svdap, by: paper}
   deviations:
-    - {solver: ap, against: svdap, measured: 16, reason: the paper gives neither svdap's iterations nor when it gives up}
+    - {solver: ap, against: svdap, measured: 13, reason: the paper gives neither svdap's iterations nor when it gives up}

@@ -51,7 +51,7 @@ sensitivity: install ## Show what the choices that the paper leaves open do to a
 	$(ICSIM) run $(SENSITIVITY) $(PLACES) $(FLAGS)
 	$(ICSIM) check $(SENSITIVITY) --results "$(RESULTS)"
 
-census: install ## Try every method on the digraphs of up to five vertices, and settle the rates on six
+census: install ## Try the paper's methods and best on the digraphs of up to five vertices, and settle the rates on six
 	$(ICSIM) census --results "$(RESULTS)"
 	$(ICSIM) census --vertices 6 --results "$(RESULTS)/six"
 

@@ -3,8 +3,8 @@
 Usage: python benchmarks/beside_release.py [--release PATH] [--trials 150] [--jobs J]
 
 PATH is the `icsim` command of an installation of the release. Without it, the release's commit is exported from git and
-run on this environment's packages. Each version first runs a few trials, so that its kernels are compiled. They are then
-timed in turns, twice each, from an empty results folder.
+run on this environment's packages. Each version first runs a few trials, so that its kernels are compiled. They are
+then timed in turns, twice each, from an empty results folder.
 """
 
 import argparse

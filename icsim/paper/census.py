@@ -34,11 +34,11 @@ from icsim.io import as_cell
 from icsim.outputs import check_outputs
 from icsim.problem import Problem
 from icsim.solvers.api import solve
-from icsim.solvers.registry import SOLVERS, study_settings
 
 FORMAT = 2  # of the journal. Version 1 had lengths without a code, and no record of a plugin's files
 FILES = ("census.csv", "census.d6", "census_rates.csv")
-FEW_VERTICES = 5  # up to this size there are few enough digraphs to try every method by default
+FEW_VERTICES = 5  # up to this size there are few enough digraphs to try solvers by default
+_PAPER_METHODS = ("uncoded", "multicast", "greedy", "ldg", "ap", "dirap", "svdap", "dirsvdap", "altmin", "nuclear")
 
 _FIELDS = ("real", "gf256")  # the second is tried only where the first gives no exact code that meets the bound
 _DIGRAPH6_BITS, _DIGRAPH6_ZERO = 6, 63
@@ -268,7 +268,7 @@ def run_census(
 ) -> tuple[pd.DataFrame, Codes, Counter[tuple[str, str]]]:
     """Settle the rates, try some solvers, and write the `FILES`. Return the rates, the codes and the failures."""
     if not names and vertices <= FEW_VERTICES:
-        names = [name for name in SOLVERS if name == "best" or study_settings(name, {}).as_in_paper]
+        names = [*_PAPER_METHODS, "best"]  # the later iterative methods take minutes each
     solvers = solvers_of(list(dict.fromkeys(names)), Path()) if names else []
     for solver in solvers:
         check_solver(solver)

@@ -176,3 +176,10 @@ def test_a_stored_journal_is_resumed(cli, write, monkeypatch, version):
     assert sorted(Fraction(row["rate"]) for row in rows) == [1] + [2] * 9 + [3] * 6
     assert {row["uncoded"] for row in rows} == {"3"}
     assert journal.read_bytes() == before
+
+
+def test_by_default_only_best_and_the_papers_methods_are_tried(cli):
+    cli("census", "--vertices", 2, "--jobs", 1)
+    columns = set(Path("results/census.csv").read_text().splitlines()[0].split(","))
+    assert {"greedy", "ap", "altmin", "nuclear", "best"} <= columns
+    assert not {"riemannian", "irls", "leakage"} & columns

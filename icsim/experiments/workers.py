@@ -28,7 +28,7 @@ MAX_ATTEMPTS = 3  # at a trial that kills its process
 _DIED = f"its worker process died {MAX_ATTEMPTS} times, from a crash or for lack of memory"
 
 _IDLE_SECONDS = 600  # after which a worker exits: on a cluster, a run that was killed cannot end its workers
-_BATCH_SECONDS = 0.25  # quick tasks are sent together, to outweigh the cost of a message
+_BATCH_SECONDS = 0.1  # quick tasks are sent together, to outweigh the cost of a message
 _LARGEST_BATCH = 50
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 _PR_SET_PDEATHSIG = 1  # from linux/prctl.h

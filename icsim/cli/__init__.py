@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs when it runs, so that --help is quick."""
 
+import gc
 import warnings
 from typing import Any
 
@@ -23,6 +24,7 @@ class _Commands(click.Group):
     """Lists the commands by group, and turns icsim's errors into one message and an exit status."""
 
     def invoke(self, ctx: click.Context) -> Any:
+        gc.set_threshold(50_000)  # at Python's default, collecting takes a fifth of the time of imports and drawing
         try:
             with warnings.catch_warnings():
                 warnings.showwarning = lambda message, *_, **__: note(f"note: {message}")

@@ -188,8 +188,8 @@ def _check_components(problem: Problem, fitting: np.ndarray, length: int) -> Non
     own = label[problem.wants]
     first = np.unique(own, return_index=True)[1][own]
     rank_one = fitting[np.arange(problem.m), problem.wants[first], None] * fitting[first]
-    errors = np.where(used.has | ones(used), fitting - rank_one, 1.0) * (own[:, None] == label)
-    is_other = np.bincount(own, (errors**2).sum(axis=1)) > _SURELY_NONZERO**2
+    errors = (fitting - rank_one) ** 2 + ~(used.has | ones(used))
+    is_other = np.bincount(own, (errors * (own[:, None] == label)).sum(axis=1)) > _SURELY_NONZERO**2
     # Each other block needs its rank, and the size of an acyclic set. One greedy sequence has such a set for each.
     rows = np.flatnonzero(is_other[own])
     arcs = submatrix(side_information_digraph(used), rows, rows) & (own[rows, None] == own[rows])

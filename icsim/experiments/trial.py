@@ -4,7 +4,8 @@ import copy
 import itertools
 import math
 import statistics
-from collections import Counter, defaultdict
+from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import ExitStack, nullcontext
 from numbers import Real
 from typing import Any, NamedTuple
@@ -31,8 +32,8 @@ Measures = dict[str, Any]
 
 _prepared: dict[str, Settings] = {}  # the solvers that are ready to be timed in this process
 _thread_limits = ExitStack()
-_step_seconds: dict[tuple[str, int, int], list[float]] = defaultdict(list)  # by method, size and rank
-_estimates: Counter[tuple[str, int, int]] = Counter()  # that were made from those
+# By method, size and rank: the sampled times of an exact step, and a count of the estimates that were made from them.
+_step_times: dict[object, tuple[list[float], Iterator[int]]] = defaultdict(lambda: ([], itertools.count(1)))
 
 
 class Outcome(NamedTuple):
@@ -141,7 +142,7 @@ def _accuracy(code: Code, rng: np.random.Generator) -> Measures:
 def _matrix_accuracy(code: Code, rng: np.random.Generator) -> Measures:
     """Return the spectral residual, the largest entry and the error in decoding random messages, for a real code."""
     problem, fitting = code.problem, code.decoder @ code.encoder
-    error = np.where(problem.has, 0, fitting - ones(problem))
+    error = (fitting - ones(problem)) * ~problem.has
     residual = math.sqrt(np.linalg.eigvalsh(error.T @ error)[-1]) if error.any() else 0.0
     messages = _random_messages(code, rng)
     decoded = code.decoder @ (code.encoder @ messages) - (fitting * problem.has) @ messages
@@ -167,13 +168,13 @@ def _printed_seconds(settings: Settings, result: Result, iterations: int) -> flo
         return result.seconds
     problem, factors = result.last_iterate
     rank = factors[0].shape[1]
-    _estimates[key := (settings.name, problem.n, rank)] += 1
-    if _estimates[key] >= 4 ** len(_step_seconds[key]):
+    samples, estimates = _step_times[settings.name, problem.n, rank]
+    if next(estimates) >= 4 ** len(samples):
         exact, start = options.model_copy(update={"kernel": "exact"}), tuple(np.array(each, float) for each in factors)
         steps = settings.solver.function(problem, rank, exact, np.random.default_rng(0), start)
         times = [processor_time() for _ in itertools.islice(steps, _UNTIMED_STEPS - 1, _UNTIMED_STEPS + _TIMED_STEPS)]
-        _step_seconds[key].append(statistics.median(np.diff(times).tolist()))
-    return iterations * statistics.median(_step_seconds[key])
+        samples.append(statistics.median(np.diff(times).tolist()))
+    return iterations * statistics.median(samples)
 
 
 def prepare(spec: SolverSpec) -> Settings:

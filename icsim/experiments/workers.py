@@ -1,6 +1,7 @@
 """Run trials in this process, in worker processes that may crash without harming the run, or on a Dask cluster."""
 
 import ctypes
+import gc
 import logging
 import os
 import pickle
@@ -224,6 +225,7 @@ def serve() -> None:
     requests, replies = open(os.dup(0), "rb"), open(os.dup(1), "wb")  # noqa: SIM115  (they last as long as the process)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # solvers must not use either pipe
     os.dup2(2, 1)
+    gc.freeze()  # the collector need not go through the imported modules again
     batches: SimpleQueue[bytes] = SimpleQueue()
 
     def listen() -> None:

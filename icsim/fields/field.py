@@ -130,7 +130,7 @@ class Field(ABC):
     def fit(self, weights: Array, matrix: Array, targets: Array, ignored: Array | bool = False) -> Array:
         """Compare each row of `weights @ matrix` with its target, outside the ignored entries, and return its `Fit`."""
         right = (self.product(weights, matrix) == targets) | ignored
-        return np.where(right.all(axis=1), Fit.EXACT, Fit.WRONG)
+        return np.where(right.all(axis=1), int(Fit.EXACT), int(Fit.WRONG))
 
 
 def leading(row: Row) -> int:

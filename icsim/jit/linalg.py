@@ -1,28 +1,15 @@
 """Small dense and sparse linear algebra for kernels, on aligned arrays that are padded to whole registers."""
 
+import ctypes
 import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from icsim.jit import simd
 from icsim.jit.decorators import lean_helper
-from icsim.jit.simd import (
-    Vector,
-    fma,
-    has_room_for_eight,
-    item,
-    lanes_of,
-    load,
-    multiply_tile,
-    put,
-    splat,
-    store,
-    totals,
-    transpose_tile,
-    with_lane,
-    zeros,
-)
+from icsim.jit.simd import Vector, fma, item, lanes_of, load, multiply_tile, put, splat, store, totals, with_lane, zeros
 
 PANEL = 16  # columns that a product handles at once
 _CACHE_LINE = 64
@@ -37,17 +24,23 @@ def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
     """Return zeros that start on a cache line, since a load across two lines costs double."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + _CACHE_LINE, np.uint8)
-    return np.ndarray(shape, dtype, raw, offset=-raw.ctypes.data % _CACHE_LINE)
+    return np.ndarray(shape, dtype, raw, offset=-ctypes.addressof(ctypes.c_char.from_buffer(raw)) % _CACHE_LINE)
 
 
-def _round_up(count: int, multiple: int) -> int:
+def round_up(count: int, multiple: int) -> int:
+    """Round a count up to a multiple."""
     return -(-count // multiple) * multiple
+
+
+def factor_shape(n: int, rank: int) -> Size:
+    """Return the padded shape that `sample`, `spread` and `cholesky_qr` need of a factor with n rows."""
+    return round_up(n, 8), 8 if rank <= 8 else round_up(rank, PANEL)
 
 
 def padded(*shape: int, dtype: DTypeLike = np.float64) -> np.ndarray:
     """Return a matrix of zeros, or a stack of them, padded to whole cache lines for `product`."""
     lanes = _CACHE_LINE // np.dtype(dtype).itemsize
-    return aligned((*shape[:-2], _round_up(shape[-2], lanes), _round_up(shape[-1], lanes)), dtype)
+    return aligned((*shape[:-2], round_up(shape[-2], lanes), round_up(shape[-1], lanes)), dtype)
 
 
 def padded_copy(matrix: np.ndarray) -> np.ndarray:
@@ -67,13 +60,13 @@ class Entries(NamedTuple):
     @property
     def slots(self) -> int:
         """Return the length of the array of values. It is padded, and ends with the constants one and zero."""
-        return _round_up(len(self.rows) + 2, PANEL)
+        return round_up(len(self.rows) + 2, PANEL)
 
 
 def entries(mask: np.ndarray) -> Entries:
     """Return the true positions of a mask in row order, padded to a multiple of four."""
     rows, columns = np.nonzero(mask)
-    places = np.zeros((2, _round_up(len(rows), 4)), np.uint32)
+    places = np.zeros((2, round_up(len(rows), 4)), np.uint32)
     places[:, : len(rows)] = rows, columns
     return Entries(len(rows), places[0], places[1])
 
@@ -193,7 +186,7 @@ def _panel(zero: Vector, s: int, left: Array, down: int, across: int, right: Arr
     (height, depth), width, row = size, out.shape[1], 0
     while row < height:
         tiles = (left, row * down, down, across), (right, s, right.shape[1]), (out, row * width + s, width)
-        if has_room_for_eight(zero) and row + 4 < height:  # it takes eight sums to keep the multipliers busy
+        if simd.has_room_for_eight(zero) and row + 4 < height:  # it takes eight sums to keep the multipliers busy
             multiply_tile(zero, 8, depth, tiles[0], tiles[1], tiles[2])
             row += 8
         else:
@@ -260,7 +253,7 @@ def transpose(tall: Array, height: int, width: int, wide: Array) -> None:
     down, across = tall.shape[1], wide.shape[1]
     for row in range(0, height, 8):
         for k in range(0, width, 8):
-            transpose_tile((tall, row * down + k, down), (wide, k * across + row, across))
+            simd.transpose_tile((tall, row * down + k, down), (wide, k * across + row, across))
 
 
 @lean_helper

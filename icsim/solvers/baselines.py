@@ -92,5 +92,5 @@ def _send_cover(problem: Problem, colours: np.ndarray, search: Search) -> Code:
 
     A greedy cover can be longer, because it may put receivers that want the same message in different cliques.
     """
-    by_message = np.unique(problem.wants, return_inverse=True)[1]
+    by_message = problem.wants if problem.is_graph else np.unique(problem.wants, return_inverse=True)[1]
     return cover_code(problem, min(colours, by_message, key=np.max), search.field)

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from functools import partial
 
 import networkx as nx
@@ -327,8 +327,7 @@ def test_the_printed_time_is_the_count_of_steps_times_that_of_a_sampled_one(monk
             Case(Point("gnp", {}), SolverSpec(name, name, options | {"rank": 3}), 0), 0, Problem(cycle(5))
         )
 
-    monkeypatch.setattr(trial, "_step_seconds", defaultdict(list))
-    monkeypatch.setattr(trial, "_estimates", Counter())
+    monkeypatch.setattr(trial, "_step_times", defaultdict(trial._step_times.default_factory))
     monkeypatch.setattr(trial, "processor_time", itertools.count(step=7).__next__)  # a sampled step takes 7 seconds
     fast, exact = measures(), measures(kernel="exact")
     assert fast["printed_seconds"] == 7 * fast["iterations"]

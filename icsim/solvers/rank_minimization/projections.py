@@ -33,7 +33,7 @@ def project_on_C(matrix: np.ndarray, rank: int, semidefinite: bool) -> Factors:
 
 def project_on_D(matrix: np.ndarray, has: np.ndarray) -> np.ndarray:
     """Return the nearest fitting matrix, which has ones on the diagonal and zeros where the graph has no edge."""
-    return np.where(has, matrix, np.eye(len(has)))
+    return matrix * has + np.eye(len(has))
 
 
 def directional_step(d1: np.ndarray, c1: np.ndarray, d2: np.ndarray) -> np.ndarray:

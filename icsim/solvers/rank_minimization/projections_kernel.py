@@ -18,36 +18,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
+from icsim.jit import linalg
 from icsim.jit.decorators import kernel, lean_helper
-from icsim.jit.linalg import (
-    PANEL,
-    Entries,
-    Sparse,
-    aligned,
-    cholesky_qr,
-    entries,
-    gram,
-    multiply,
-    padded,
-    product,
-    sample,
-    sparse,
-    spread,
-    transpose,
-)
-from icsim.jit.simd import (
-    fma,
-    item,
-    load,
-    put,
-    repeated,
-    splat,
-    store,
-    sum_of_lanes,
-    totals,
-    widened,
-    zeros,
-)
+from icsim.jit.linalg import PANEL, Entries, Sparse, aligned, cholesky_qr, entries, padded, sparse, spread
+from icsim.jit.simd import fma, item, load, put, repeated, splat, store, sum_of_lanes, totals, widened, zeros
 
 if TYPE_CHECKING:
     from icsim.problem import Problem
@@ -134,8 +108,7 @@ class Tracker:
     def __init__(self, problem: "Problem", variant: Variant, rules: Rules, dtype: type) -> None:
         n, rank = variant.n, variant.rank
         pattern = _pattern(problem, variant.semidefinite, variant.directional, dtype)
-        rows, slots, size = n + -n % 8, pattern.listed.slots, len(pattern.fixed)
-        width = 8 if rank <= 8 else rank + -rank % PANEL
+        (rows, width), slots, size = linalg.factor_shape(n, rank), pattern.listed.slots, len(pattern.fixed)
         memory, squares = aligned((slots + 3 * rows * width,), dtype), aligned((3, width, width), dtype)
         values, tall = memory[:slots], memory[slots:].reshape(3, rows, width)
         values[-2] = 1
@@ -185,7 +158,7 @@ def _pattern(problem: "Problem", semidefinite: bool, directional: bool, dtype: t
     first = second = sparse(n, listed, lower=semidefinite, unit_diagonal=not by_error)
     if not semidefinite:
         second = sparse(n, listed, upper=False, lower=True, unit_diagonal=True)
-    fixed = aligned((n + -n % PANEL,) * 2, dtype)
+    fixed = aligned((linalg.round_up(n, PANEL),) * 2, dtype)
     fixed[:n, :n] = np.triu(~has) - np.eye(n) / 2 if semidefinite else ~has
     return Pattern(free, listed, first, second, np.flatnonzero(np.equal(*_positions(listed))), fixed, by_error)
 
@@ -211,11 +184,11 @@ def _project_on_C(pattern: Pattern, state: State, variant: Variant) -> bool:
         return True
     # The Nystrom approximation of the point M from the last factor L is (M L) (L' M L)^-1 (M L)'.
     if pattern.by_error:
-        gram(left, left, n, rank, False, state.squares[0])
-        multiply(left, state.squares[0], n, rank, False, image)
+        linalg.gram(left, left, n, rank, False, state.squares[0])
+        linalg.multiply(left, state.squares[0], n, rank, False, image)
         spread(pattern.first, state.values, left, rank, right)
-        zero = zeros(image, 8)
-        for at in range(0, image.size, 8):
+        zero = zeros(image, 16)
+        for at in range(0, image.size, 16):
             store(load(zero, image, at) - load(zero, right, at), image, at)
     else:
         spread(pattern.first, state.values, left, rank, image)
@@ -225,7 +198,8 @@ def _project_on_C(pattern: Pattern, state: State, variant: Variant) -> bool:
 @lean_helper
 def _project_on_D(pattern: Pattern, state: State, variant: Variant) -> None:
     """Move the point to the projection of the factors' product."""
-    sample(state.tall[0], state.tall[0 if variant.semidefinite else 1], variant.rank, pattern.listed, state.values)
+    right = state.tall[0 if variant.semidefinite else 1]
+    linalg.sample(state.tall[0], right, variant.rank, pattern.listed, state.values)
     for slot in pattern.diagonal:
         state.values[slot] -= 1
 
@@ -241,8 +215,8 @@ def _measure(pattern: Pattern, state: State, variant: Variant) -> float:
     """Fill `state.error` and return its Frobenius norm. For a directional variant, also take the step."""
     error, free, values, move, n = state.error, pattern.free, state.values, state.move, variant.n
     width, on_diagonal = len(error), 0.0
-    transpose(state.tall[0 if variant.semidefinite else 1], n, variant.rank, state.wide)
-    product(state.tall[0], state.tall.shape[2], 1, state.wide, (n, variant.rank), variant.semidefinite, error)
+    linalg.transpose(state.tall[0 if variant.semidefinite else 1], n, variant.rank, state.wide)
+    linalg.product(state.tall[0], state.tall.shape[2], 1, state.wide, (n, variant.rank), variant.semidefinite, error)
     if variant.directional:
         for k in range(free.size):
             put(move, k, item(error, item(free.rows, k) * width + item(free.columns, k)) - item(values, k))
@@ -286,7 +260,7 @@ def _squared_norm(values: Array, size: int) -> float:
 def _power_step(error: Array, vectors: Array, variant: Variant) -> float:
     """Set `vectors[1]` to E' u, and return the squared norm of u. That is E v, or for a symmetric E just v."""
     width, zero = len(error), zeros(error, 16)
-    image, weights = 3 * width, 0 if variant.semidefinite else 3 * width  # offsets into `vectors`
+    image, u = 3 * width, vectors[0 if variant.semidefinite else 3]
     for at in range(0, width, 16):
         store(zero, vectors, width + at)
     for row in range(0, variant.n, 4):
@@ -301,12 +275,12 @@ def _power_step(error: Array, vectors: Array, variant: Variant) -> float:
         for at in range(first, width, 16):
             total = load(zero, vectors, width + at)
             for k in range(4):
-                total = fma(splat(zero, vectors, weights + row + k), load(zero, error, start + k * width + at), total)
+                total = fma(splat(zero, u, row + k), load(zero, error, start + k * width + at), total)
             store(total, vectors, width + at)
     if variant.semidefinite:
         for at in range(0, width, 16):
             store(load(zero, vectors, width + at) + load(zero, vectors, image + at), vectors, width + at)
-    return _squared_norm(vectors[weights // width], width)
+    return _squared_norm(u, width)
 
 
 @lean_helper
@@ -393,8 +367,8 @@ def chebyshev_stages(dtype: DTypeLike, period: int) -> tuple[Array, Array]:
 
 @lean_helper
 def _copy(source: Array, out: Array) -> None:
-    zero = zeros(source, 8)
-    for at in range(0, len(out), 8):
+    zero = zeros(source, 16)
+    for at in range(0, len(out), 16):
         store(load(zero, source, at), out, at)
 
 
@@ -411,7 +385,7 @@ def _take_two_steps(pattern: Pattern, state: State, variant: Variant) -> float:
 @lean_helper
 def _run_stages(pattern: Pattern, state: State, variant: Variant, weights: Array) -> float:
     """Run the stages of one jump. Return the residual, or NaN if one of them fails."""
-    stepped, current, previous, zero = state.moved, state.past[1], state.past[2], zeros(state.tall, 8)
+    stepped, current, previous, zero = state.moved, state.past[1], state.past[2], zeros(state.tall, 16)
     for earlier in range(len(state.past)):
         _copy(stepped, state.past[earlier])
     for stage in range(len(weights)):
@@ -421,7 +395,7 @@ def _run_stages(pattern: Pattern, state: State, variant: Variant, weights: Array
         elif not _project_on_C(pattern, state, variant):
             return np.nan
         push, momentum = splat(zero, weights, 2 * stage), splat(zero, weights, 2 * stage + 1)
-        for at in range(0, len(stepped), 8):
+        for at in range(0, len(stepped), 16):
             here = load(zero, current, at)
             drift = momentum * (here - load(zero, previous, at))
             there = here + fma(push, load(zero, stepped, at) - here, drift)

@@ -79,25 +79,23 @@ class Sparse(NamedTuple):
     slots: np.ndarray
 
 
-def sparse(n: int, at: Entries, *, upper: bool = True, lower: bool = False, unit_diagonal: bool = False) -> Sparse:
+def sparse(n: int, at: Entries, *, upper: bool = True, lower: bool = False, unit_diagonal: bool = True) -> Sparse:
     """Build a matrix of n rows from the entries as given (`upper`), transposed (`lower`) or both.
 
     Rows are padded to an even number of entries.
     """
-    one, zero = at.slots - 2, at.slots - 1
-    given = np.stack([at.rows[: at.size], at.columns[: at.size], np.arange(at.size)])
-    parts = [given] if upper else []
+    rows, columns = at.rows[: at.size], at.columns[: at.size]
+    slots = np.full((n, n + 1), -1, np.int32)  # the last column is for the padding
+    if upper:
+        slots[rows, columns] = np.arange(at.size)
     if lower:
-        parts.append(given[[1, 0, 2]][:, given[0] != given[1]] if upper else given[[1, 0, 2]])
+        slots[columns, rows] = np.arange(at.size)
     if unit_diagonal:
-        parts.append(np.stack([np.arange(n), np.arange(n), np.full(n, one)]))
-    counts = np.bincount(np.concatenate([part[0] for part in parts]), minlength=n)
-    fill = np.repeat(np.arange(n), counts % 2)
-    parts.append(np.stack([fill, np.zeros_like(fill), np.full_like(fill, zero)]))
-    rows, columns, slots = np.concatenate(parts, axis=1)
-    order = np.argsort(rows, kind="stable")
-    starts = np.searchsorted(rows[order], np.arange(n + 1))
-    return Sparse(starts, columns[order].astype(np.uint32), slots[order].astype(np.uint32))
+        np.fill_diagonal(slots, at.slots - 2)
+    slots[np.count_nonzero(slots >= 0, axis=1) % 2 == 1, n] = at.slots - 1
+    places = np.flatnonzero(slots >= 0)
+    starts = places.searchsorted(np.arange(n + 1) * (n + 1))
+    return Sparse(starts, (places % (n + 1) % n).astype(np.uint32), slots.take(places).astype(np.uint32))
 
 
 # Matrix products. Each public function picks the register that suits the rank. Columns beyond it stay zero.

@@ -13,7 +13,7 @@ from icsim.problem import Problem, greedy_acyclic, restrict, split_messages
 from icsim.search import Budget, Search
 from icsim.solvers.leakage import attempt, numerical_codes, sweep_cost, zeros_per_parameter
 from icsim.solvers.rank_minimization.refinement import truncated_svd
-from icsim.solvers.rationalize import exact_code, make_exact
+from icsim.solvers.rationalize import exact_code, has_wide_subspaces, make_exact, rationalize
 from icsim.solvers.sign_search import annealed_signs
 from icsim.solvers.stage import Incumbent
 
@@ -156,13 +156,16 @@ def _shortest_exact(problem: Problem, numerical: dict[int, Code], length: int, s
     budget = _budget(problem, _LARGE_EXACT_WORK, search)
     for rank in range(min(numerical, default=length), length):
         budget.left /= 2
-        # A code that meets the bound is worth more work, which is spread over several in case one is awkward.
-        extra = [search.effort * _OPTIMUM_WORK] * (_OPTIMUM_TRIES if rank <= search.lower_bound else 0)
+        tries = [(make_exact, budget.left)]
+        if rank <= search.lower_bound:  # such a code is worth more work, spread over several in case one is awkward
+            # Drawing wide subspaces can leave no work for pinning, so that gets turns of its own.
+            turns = [make_exact, rationalize] if has_wide_subspaces(problem) else [make_exact]
+            tries += [(convert, search.effort * _OPTIMUM_WORK) for convert in turns] * _OPTIMUM_TRIES
         known = [numerical[rank]] if rank in numerical else []
-        for work in (budget.left, *extra):
+        for convert, work in tries:
             allowed = Budget(work, search.clock)
             for code in chain(known, numerical_codes(problem, rank, allowed, search)):
-                if exact := make_exact(code, allowed, search):
+                if exact := convert(code, allowed, search):
                     return exact
                 if not allowed.lasts:
                     break

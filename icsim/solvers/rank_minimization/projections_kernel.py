@@ -32,13 +32,13 @@ PAUSED, STALLED, LOST = range(3)  # why the kernel returned; it has lost the sub
 _STRIDE = 20  # the most plain steps between two measurements of the residual
 _POWER_STEPS = 80  # that must find the spectral norm within epsilon, before the caller is asked for the exact test
 
-JUMP_LENGTHS = (20, 60, 180, 540, 1620)  # in steps
+JUMP_LENGTHS = (20, 60, 180, 540, 1620, 4860)  # in steps
 _USUAL_LEVEL = 1  # an index into those
-_SPREADS = {1: 1.3, 2: 2.2}  # by the steps in a stage, whose derivative may have eigenvalues from 1 to 1 minus this
+_SPREADS = {1: 1.15, 2: 2.2}  # by the steps in a stage, whose derivative may have eigenvalues from 1 to 1 minus this
 _DAMPING = 2.0  # a jump shrinks whatever lies across the path by cosh(_DAMPING) or more
 _LARGEST_FALL = 0.3  # as a fraction of the residual; where it falls faster, the path bends too much for a jump
 _SURE_FALL = 0.8  # the fraction of its last rate at which the residual is assumed to go on falling
-_STEADY, _UNSTEADY = 0.1, 0.5  # relative changes in the residual's slope from one jump to the next
+_STEADY, _UNSTEADY = 0.2, 0.5  # relative changes in the residual's slope from one jump to the next
 
 # The entries of `State.progress`, which lets the kernel pause anywhere without changing its path.
 (
@@ -150,16 +150,17 @@ class Tracker:
 
 @lru_cache(maxsize=1)  # all attempts of a search share one
 def _pattern(problem: "Problem", semidefinite: bool, directional: bool, dtype: type) -> Pattern:
-    n, has = problem.n, problem.has
-    free = listed = entries(np.triu(has) if semidefinite else has)
+    n = problem.n
+    stored = np.tri(n, dtype=bool).T if semidefinite else True
+    free = listed = entries(problem.has & stored)
     by_error = semidefinite and not directional and 4 * free.size > n * (n + 1)
     if by_error:
-        listed = entries(np.triu(~has))
-    first = second = sparse(n, listed, lower=semidefinite, unit_diagonal=not by_error)
-    if not semidefinite:
-        second = sparse(n, listed, upper=False, lower=True, unit_diagonal=True)
+        listed = entries(~problem.has & stored)
+    first = sparse(n, listed, lower=semidefinite, unit_diagonal=not by_error)
+    second = first if semidefinite else sparse(n, listed, upper=False, lower=True)
     fixed = aligned((linalg.round_up(n, PANEL),) * 2, dtype)
-    fixed[:n, :n] = np.triu(~has) - np.eye(n) / 2 if semidefinite else ~has
+    fixed[:n, :n] = ~problem.has & stored
+    np.fill_diagonal(fixed[:n, :n], 0.5 if semidefinite else 1)
     return Pattern(free, listed, first, second, np.flatnonzero(np.equal(*_positions(listed))), fixed, by_error)
 
 

@@ -99,10 +99,11 @@ def _first_projection(point: np.ndarray, rank: int, semidefinite: bool) -> Facto
     """Return `project_on_C` of a random point, by a quicker decomposition that is accurate enough for one."""
     # The left singular vectors are the eigenvectors of the Gram matrix.
     symmetric = point if semidefinite else point.astype(float) @ point.T
-    values, vectors, failed = scipy.linalg.get_lapack_funcs("syevd", [symmetric])(symmetric)
+    n, (whole, part) = len(point), scipy.linalg.get_lapack_funcs(("syevd", "syevx"), [symmetric])
+    values, vectors, *_, failed = whole(symmetric) if 5 * rank > n else part(symmetric, range="I", il=n - rank + 1)
     if failed:
         return project_on_C(point, rank, semidefinite)
-    basis = vectors[:, ::-1][:, :rank]
+    basis, values = vectors[:, ::-1][:, :rank], values[: vectors.shape[1]]
     if not semidefinite:
         return basis, point.T @ basis
     factor = basis * np.sqrt(np.maximum(values[::-1][:rank], 0))

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from measure import table
 
-from icsim.experiments.config import Config, bundled_names
+from icsim.experiments.config import Config, bundled_configs
 from icsim.experiments.results import ResultsStore
 from icsim.experiments.summary import Summary
 from icsim.paper.check import check, greedy_lengths
@@ -54,7 +54,7 @@ def passes(config: Config, runs: list[pd.DataFrame]) -> np.ndarray:
 def rows(store: ResultsStore) -> Iterator[list[object]]:
     """For each figure the runs that pass, and then those that pass every figure."""
     everywhere = {name: np.ones(RUNS, bool) for name in ("faithful", *ITERATIVE)}
-    for config in (load_with_paper(name) for name in bundled_names() if name.startswith("fig")):
+    for config in (load_with_paper(name) for name in list(bundled_configs()) if name.startswith("fig")):
         if config.plot.kind in TIMES:
             continue
         runs = list(short_runs(config, store.shown_rows(config)))

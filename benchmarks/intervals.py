@@ -33,7 +33,7 @@ def coverage(law: Law, rule: Precision, runs: int, rng: np.random.Generator, ste
         means = counts @ lengths / look
         variances = (counts * (lengths - means[:, None]) ** 2).sum(axis=1) / (look - 1)
         mean = Estimate(means, np.sqrt(variances), look, step)  # of all the runs at once
-        stopped = rule.is_met(mean) | (look == rule.most)
+        stopped = (mean.margin <= rule.share * mean.mean) | (look == rule.most)
         covered += (np.abs(means - lengths @ chances) <= mean.margin + 1e-12)[stopped].sum()
         counts, start = counts[~stopped], look
     return covered / runs

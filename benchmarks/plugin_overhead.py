@@ -19,7 +19,7 @@ from measure import table
 
 import icsim
 from icsim.experiments.cases import Case, Point, SolverSpec
-from icsim.experiments.trial import graph_of, measure_trial
+from icsim.experiments.trial import graph_of, run_trial
 from icsim.problem import Problem
 from icsim.solvers.plugins import find
 
@@ -48,11 +48,11 @@ def rows(graphs: int) -> Iterator[list[object]]:
     for n, p in POINTS:
         point = Point("gnp", {"n": n, "p": p})
         problems = [graph_of(point, 0, trial) for trial in range(graphs)]
-        built_in = [measure_trial(Case(point, specs[1], 0), *trial)["length"] for trial in enumerate(problems)]
-        measure_trial(Case(point, specs[0], 0), 0, Problem(np.eye(3)))  # loads the plugin
+        built_in = [run_trial(Case(point, specs[1], 0), *trial).measures["length"] for trial in enumerate(problems)]
+        run_trial(Case(point, specs[0], 0), 0, Problem(np.eye(3)))  # loads the plugin
         inside.clear()
         began = time.thread_time()
-        lengths = [measure_trial(Case(point, specs[0], 0), *trial)["length"] for trial in enumerate(problems)]
+        lengths = [run_trial(Case(point, specs[0], 0), *trial).measures["length"] for trial in enumerate(problems)]
         total, own, gaps = time.thread_time() - began, sum(inside), np.subtract(lengths, built_in)
         difference = f"{gaps.mean():+.2f} ± {gaps.std(ddof=1) / np.sqrt(graphs):.2f}"
         yield [n, p, f"{np.mean(lengths):.2f}", difference, f"{own / graphs:.3g}", f"{total / own - 1:.1%}"]

@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from itertools import accumulate, cycle, pairwise
+from itertools import cycle, pairwise
 from typing import Any, NamedTuple
 
 import matplotlib
@@ -35,6 +35,7 @@ PALETTE = (BLUE, ORANGE, GREEN, VERMILION, SKY, PINK, "#332288", "#999933")
 _SETTINGS = {
     "font.size": 9,
     "axes.titlesize": 9.5,
+    "axes.titley": 1.0,  # a fixed height saves matplotlib from measuring the whole panel at every step
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.axisbelow": True,
@@ -131,19 +132,22 @@ def styled(**changes: Any) -> Iterator[None]:
 
 def rendered(figure: Figure, suffix: str) -> bytes:
     """Return the figure as the content of a PNG, PDF or SVG file."""
-    content = io.BytesIO()
-    figure.savefig(content, format=suffix[1:], metadata=_METADATA[suffix])
-    figure.set_layout_engine("none")  # the layout is the slow part, and a second format can reuse it
+    # The layout is the slow part, so it is done once. With an engine, `savefig` would also draw twice for every file.
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+    figure.savefig(content := io.BytesIO(), format=suffix[1:], metadata=_METADATA[suffix])
     return content.getvalue()
 
 
-def draw(build: Callable[[], Figure], path: str | os.PathLike[str] | None) -> Figure:
-    """Build a figure in icsim's style, write it to `path` if that is given, and return it to be shown or saved."""
-    if target := None if path is None else as_path(path):
+def draw(build: Callable[[], Figure], *paths: str | os.PathLike[str] | None) -> Figure:
+    """Build a figure in icsim's style, write it to each path that is not None, and return it to be shown or saved."""
+    targets = [as_path(path) for path in paths if path is not None]
+    for target in targets:
         check_picture(target)
     with styled():
         figure = build()
-        if target:
+        for target in targets:
             write_atomically(target, rendered(figure, target.suffix.lower()))
     # Jupyter shows a figure by itself only once pyplot has been used, and pyplot would keep every one.
     vars(figure).update(savefig=partial(_save_styled, figure), _repr_png_=partial(rendered, figure, ".png"))
@@ -172,11 +176,10 @@ Group = tuple[list[int], int]  # a piece's receivers, and the number of symbols 
 Names = Sequence[Hashable]
 
 
-def canvas(axes: Axes, xlim: tuple[float, float], ylim: tuple[float, float]) -> Axes:
-    """Set the limits of some axes, and hide their frame and ticks."""
-    axes.set(xlim=xlim, ylim=ylim)
-    axes.set_axis_off()
-    return axes
+def canvas(width: float, height: float, **properties: Any) -> tuple[Figure, Axes]:
+    """Return a figure of this size in inches, and its axes, which have these properties and no frame or ticks."""
+    figure = Figure(figsize=(width, height), layout="constrained")
+    return figure, figure.add_subplot(frameon=False, xticks=[], yticks=[], **properties)
 
 
 def box(axes: Axes, x: float, y: float, text: str, colour: str = GREY, shape: str = "round,pad=0.45") -> Text:
@@ -204,9 +207,7 @@ def broadcast_figure(title: str, server: list[str], receivers: list[list[str]]) 
     # The heights are in inches and follow from the numbers of lines, so that the boxes never overlap.
     top, bottom = (0.2 * lines + 0.45 for lines in (sent.count("\n"), max(card.count("\n") for card in cards)))
     width, height = max(1.85 * len(cards), 5), top + bottom + 0.9
-    figure = Figure(figsize=(width, height + 0.3), layout="constrained")
-    figure.suptitle(title, fontsize=10)
-    axes = canvas(figure.add_subplot(), (0, len(cards)), (0, height))
+    figure, axes = canvas(width, height + 0.3, xlim=(0, len(cards)), ylim=(0, height), title=title)
     source = box(axes, len(cards) / 2, height - top / 2, sent, BLUE)
     for i, card in enumerate(cards):
         link(axes, source, box(axes, i + 0.5, bottom / 2, card), color=BLUE)
@@ -247,9 +248,7 @@ def digraph_figure(arcs: np.ndarray, names: Names, pieces: Iterable[Group] = (),
         )
     acyclic, is_maximum = _acyclic_set(arcs)
     groups, side = list(pieces), 4 + len(arcs) / 10
-    figure = Figure(figsize=(side + 2.2, side), layout="constrained")
-    axes = canvas(figure.add_subplot(), (-1.3, 1.3), (-1.3, 1.3))
-    axes.set_aspect("equal")
+    figure, axes = canvas(side + 2.2, side, xlim=(-1.3, 1.3), ylim=(-1.3, 1.3), aspect="equal")
     size = f", and a code of rate {rate}" if rate else ""
     axes.set_title(f"Side information{size}\nan arrow from i to j: i has what j wants; a line is both ways")
     _draw_arcs(axes, arcs, groups, _draw_vertices(axes, names, groups, acyclic))
@@ -304,8 +303,7 @@ def _draw_vertices(axes: Axes, names: Names, groups: Sequence[Group], acyclic: l
         x, y = np.cos(angle), np.sin(angle)
         axes.add_patch(Circle((x, y), radius, facecolor=PALE, zorder=2))
         pieces = [index for index, (receivers, _) in enumerate(groups) if receiver in receivers]
-        turns = accumulate([360 / max(1, len(pieces))] * len(pieces), initial=90.0)
-        for index, (start, end) in zip(pieces, pairwise(turns), strict=True):
+        for index, (start, end) in zip(pieces, pairwise(np.linspace(90, 450, len(pieces) + 1)), strict=True):
             axes.add_patch(Wedge((x, y), radius, start, end, zorder=2, **_paint(index) | {"linewidth": 0}))
         colour, width = (INK, 2.2) if receiver in acyclic else (GREY, 0.6)
         circles[receiver] = Circle((x, y), radius, fill=False, edgecolor=colour, linewidth=width, zorder=3)
@@ -321,9 +319,7 @@ def _draw_vertices(axes: Axes, names: Names, groups: Sequence[Group], acyclic: l
 
 def _draw_arcs(axes: Axes, arcs: np.ndarray, groups: Sequence[Group], circles: dict[int, Circle]) -> None:
     """Draw the arcs. One within a piece has that piece's colour."""
-    for i, j in np.argwhere(arcs).tolist():
-        if i > j and arcs[j, i]:
-            continue
+    for i, j in np.argwhere(arcs & ~np.tril(arcs.T)).tolist():  # two opposite arcs become one plain line
         piece = next((index for index, (receivers, _) in enumerate(groups) if {i, j} <= {*receivers}), None)
         colour, width = ("#BBBBBB" if groups else GREY, 0.7) if piece is None else (_colour(piece), 1.6)
         start, end = np.array(circles[i].center), np.array(circles[j].center)

@@ -11,7 +11,7 @@ from oracles import ROOT
 
 import icsim
 
-INTERNAL = ("from_pieces", "arithmetic", "decodable_pieces", "matrix", "is_code", "with_bound")  # members of Code
+INTERNAL = ("arithmetic", "decodable_pieces", "matrix", "is_code", "with_bound")  # members of Code
 
 
 def public_names():

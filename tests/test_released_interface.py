@@ -9,7 +9,7 @@ from oracles import EXAMPLES, FOUR_USERS, STORED, cycle, stored_rows
 
 import icsim
 from icsim.cli import main
-from icsim.experiments.config import bundled_names
+from icsim.experiments.config import bundled_configs
 
 SIGNATURES = {
     "solve": "has, solver='best', seed=0, *, field='real', block=1, time_limit=None, jobs=1, sizes=None, **options",
@@ -179,7 +179,7 @@ def test_configs_keep_their_keys_and_trials_their_columns(cli, write):
 
 
 def test_bundled_configs_keep_their_names():
-    assert set(BUNDLED) <= set(bundled_names())
+    assert set(BUNDLED) <= set(bundled_configs())
 
 
 @pytest.mark.parametrize("graph", GRAPHS, ids=lambda graph: graph["model"])

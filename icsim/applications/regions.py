@@ -20,19 +20,7 @@ import numpy as np
 from icsim.bounds import Goal
 from icsim.bounds.mais import acyclic_sets
 from icsim.bounds.polymatroid import Lattice, Program
-from icsim.bounds.regions import (
-    Criticality,
-    Point,
-    Polytope,
-    Region,
-    Scaled,
-    arcs_of,
-    check_size,
-    plain_first,
-    polytope_of,
-    verify_code,
-    without_arc,
-)
+from icsim.bounds.regions import Criticality, Point, Polytope, Region, Scaled, arcs_of, check_size, verify_code
 from icsim.coding.code import Code
 from icsim.coding.pieces import AUTO, credit
 from icsim.coding.witnesses import Bound, Demands, Part
@@ -122,24 +110,21 @@ def find_region(problem: Problem, search: Search, critical: bool = False) -> Reg
 def outer_bound(problem: Problem, clock: Clock) -> list[Bound]:
     """Return a witness for each facet of the outer bound, in order. If the clock runs out, the bound is weaker."""
     witnesses = {Scaled.of(witness.coefficients(problem)): witness for witness in acyclic_sets(problem)}
-    polytope, separate = polytope_of(problem), _separator(problem, clock)
+    polytope = Polytope(problem.n, axes=problem.wants)
+    separate = cache(_separator(problem, clock))
     if _cut_while_affordable(polytope, list(witnesses), clock) < len(witnesses):
         for inequality in witnesses:  # every rate needs some limit
             if (np.array(inequality.numerators) > sum(np.array(cut.numerators) for cut in polytope.inequalities)).any():
                 polytope.cut(inequality)
-    seen: set[Scaled] = set()
     while not clock.expired and not _is_too_large(polytope):
         # A corner with integer rates has no acyclic pair of messages, so their sum is a code for it.
-        for corner in (corner for corner in polytope.corners() if corner.denominator > 1 and corner not in seen):
-            seen.add(corner)
-            if witness := separate(corner):
-                inequality = Scaled.of(witness.coefficients(problem))
-                witnesses[inequality] = witness
-                polytope.cut(inequality)
-                break
-        else:
+        found = (separate(corner) for corner in polytope.corners() if corner.denominator > 1)
+        if not (witness := next(filter(None, found), None)):
             break
-    return [witnesses[facet] for facet in sorted(polytope.facets(), key=plain_first)]
+        inequality = Scaled.of(witness.coefficients(problem))
+        witnesses[inequality] = witness
+        polytope.cut(inequality)
+    return [witnesses[facet] for facet in sorted(polytope.facets(), key=Scaled.complexity)]
 
 
 def _separator(problem: Problem, clock: Clock) -> Callable[[Scaled], Bound | None]:
@@ -205,7 +190,8 @@ def _find_points(problem: Problem, corners: Sequence[Scaled], search: Search) ->
         entries += point.code.problem.m * (point.code.problem.n + point.code.length) * point.code.block
     if (reached := [point.scaled for point in points]) != corners:
         # `Region.inner` will need the polytope of these points, so keep only those for which it is affordable.
-        del points[_cut_while_affordable(polytope_of(problem), reached, search.clock.share(_INNER_SHARE)) :]
+        polytope = Polytope(problem.n, axes=problem.wants)
+        del points[_cut_while_affordable(polytope, reached, search.clock.share(_INNER_SHARE)) :]
     for message in sorted(set(problem.wants.tolist())):
         if not any(point.sizes[message] for point in points):
             alone = Scaled(tuple(int(k == message) for k in range(problem.n)), 1)
@@ -252,12 +238,11 @@ def _find_critical(found: Region, search: Search) -> Criticality:
     component = np.full(problem.n, -1)
     for index, messages in enumerate(components(problem)):
         component[messages] = index
-    on_cycles = problem.has & (component[problem.wants, None] == component)
-    for arc in arcs_of(Problem(on_cycles, problem.wants, receivers=problem.receivers, messages=problem.messages)):
+    for arc in arcs_of(problem, among=component[problem.wants, None] == component):
         if clock.expired:
             result.undecided.append(arc)
             continue
-        reduced = without_arc(problem, arc)
+        reduced = arc.removed_from(problem)
         affected = [point.scaled for point in found.points if clock.expired or not _serves(reduced, point)]
         recoded = (None if clock.expired else _approach(reduced, corner, search, known) for corner in affected)
         if witness := _rule_out(reduced, affected, clock):

@@ -1,13 +1,14 @@
 """Searches for lower bounds, and their written proofs. `registry` combines them; `coding.witnesses` checks them.
 
-This module has what the searches share: the goal that they aim at, and the last steps of their proofs.
+This module has what the searches share: the goal that they aim at, and the assembly of their proofs.
 """
 
 from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from icsim.coding.witnesses import Bound, Inequality, Steps, left_side
+from icsim.coding.witnesses import Bound, Inequality, Step, Steps, left_side, members
 
 # Up to this many messages, the polymatroid program is always solved in full, and needs neither kernels nor symmetry.
 TINY = 8
@@ -38,6 +39,12 @@ class Goal:
     def stronger(self, known: Bound, found: Bound | None) -> Bound:
         """Return the bound that is closer to the goal. Ties go to the larger rates, and then to `known`."""
         return max(known, found or known, key=lambda bound: (self.reached(bound), bound.rate, bound.linear_rate))
+
+
+def substitute(steps: Steps, images: Sequence[int], given: int = 0) -> Iterator[Step]:
+    """Yield the steps with the set `images[k]` in place of each message k, and conditioned on the set `given`."""
+    for (kind, sets), weight in steps:
+        yield Inequality(kind, tuple(given | sum(images[k] for k in members(subset)) for subset in sets)), weight
 
 
 def complete_proof(weights: Counter[Inequality], denominator: int, everything: int) -> Steps:

@@ -163,12 +163,7 @@ class Lattice:
         self._closed = np.flatnonzero(self.closure == np.arange(len(self.closure)))
         self._place = np.zeros(len(self.closure), np.int32)
         self._place[self._closed] = np.arange(len(self._closed))
-        images = []
-        for generator in generators:
-            renamed = np.zeros(1, np.int32)
-            for target in generator:
-                renamed = np.concatenate([renamed, renamed | 1 << target])
-            images.append(self._place[renamed[self._closed]])
+        images = [self._place[_subset_sums(1 << np.array(each, np.int32))[self._closed]] for each in generators]
         roots, self._variable, self._nearer = _orbits(len(self._closed), images)
         self.sets = self._closed[roots]
 
@@ -222,6 +217,14 @@ class Lattice:
         return complete_proof(weights, denominator, self.demands.everything)
 
 
+def _subset_sums(values: Array) -> Array:
+    """Return a table of the sum of `values` over every set."""
+    sums = np.zeros(1, values.dtype)
+    for value in values:
+        sums = np.append(sums, sums + value)
+    return sums
+
+
 def _closures(demands: Demands) -> Array:
     """Return the closure of every set: the set itself, and all that can be decoded from it."""
     table = np.arange(1 << demands.size, dtype=np.int32)
@@ -267,7 +270,7 @@ class Program:
     def __init__(self, lattice: Lattice, budget: Budget, sizes: Array | None = None) -> None:
         self._lattice, self._budget = lattice, budget
         self._origins, self._variables = lattice.shannon_rows(sizes is None)
-        self._set_sizes(sizes)
+        self._set_sizes(np.ones(lattice.demands.size) if sizes is None else sizes)
         self._values = self._lower.copy()
         self._involved = np.arange(len(self._lower)) == 0  # the variables that occur in some row
         self._added: list[Inequality] = []
@@ -280,21 +283,17 @@ class Program:
         """Return the current bound."""
         return float(self._values[0])
 
-    def _total_sizes(self, subsets: Array) -> Array:
-        if self._sizes is None:
-            return np.bitwise_count(subsets).astype(float)
-        return (subsets[:, None] >> np.arange(len(self._sizes)) & 1) @ self._sizes.astype(float)
-
-    def _set_sizes(self, sizes: Array | None) -> None:
-        self._sizes, (kinds, smaller, larger) = sizes, self._origins
-        self._lower = self._total_sizes(self._lattice.sets)
+    def _set_sizes(self, sizes: Array) -> None:
+        kinds, smaller, larger = self._origins
+        self._totals = _subset_sums(sizes.astype(float))
+        self._lower = self._totals[self._lattice.sets]
         self._upper = np.full_like(self._lower, self._lower[-1])
-        self._constants = -self._total_sizes(np.where(kinds == 0, smaller ^ larger, 0))
+        self._constants = -self._totals[np.where(kinds == 0, smaller ^ larger, 0)]
 
     def _constants_of(self, inequalities: list[Inequality]) -> Array:
         """Return the right-hand sides in terms of h(S) = f(S) + |S|. Only `monotone` rows have a nonzero one."""
         growth = [sets[0] ^ sets[1] if kind == "monotone" else 0 for kind, sets in inequalities]
-        return 0 - self._total_sizes(np.array(growth, np.int64))
+        return 0 - self._totals[growth]
 
     def resize(self, sizes: Array, slack: float = 0) -> None:
         """Solve again for other message sizes, with every inequality loosened by `slack`.

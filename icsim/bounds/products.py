@@ -16,9 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from icsim.bounds import Goal
+from icsim.bounds import Goal, substitute
 from icsim.bounds.mais import mais_bound
-from icsim.coding.witnesses import MAX_PART_MESSAGES, Bound, Inequality, Part, Step, members
+from icsim.coding.witnesses import MAX_PART_MESSAGES, Bound, Inequality, Part, Step
 from icsim.graphs import classes, connected_labels, equal_rows, submatrix
 from icsim.problem import Problem
 from icsim.search import Search
@@ -131,14 +131,9 @@ class Factors(NamedTuple):
     disjunctive: bool
 
 
-def may_be_product(problem: Problem) -> bool:
-    """Check whether the problem is a graph of a size that `factorise` tries."""
-    return problem.is_graph and problem.n in _SIZES
-
-
 def factorise(problem: Problem) -> Factors | None:
     """Return the factors of a lexicographic, strong or disjunctive product, or of a graph with large modules."""
-    if not may_be_product(problem):
+    if not problem.is_graph or problem.n not in _SIZES:
         return None
     has, fibres, disjunctive = problem.has, find_modules(problem.has), False
     if len(fibres) > problem.n // 2:
@@ -176,14 +171,7 @@ def _in_fibre(part: Part, fibre: Array) -> Part:
     vertices = fibre[sorted(part.receivers)]
     places = np.argsort(np.argsort(vertices)).tolist()
     automorphisms = tuple(tuple(places[mapping[k]] for k in np.argsort(places)) for mapping in part.automorphisms)
-    return Part(tuple(vertices.tolist()), tuple(_substitute(part, [1 << place for place in places], 0)), automorphisms)
-
-
-def _substitute(part: Part, images: Sequence[int], given: int) -> Iterator[Step]:
-    """Yield a part's steps with a set in place of each message, and conditioned on the set `given`."""
-    for step, weight in part.steps:
-        sets = (given | sum(images[k] for k in members(subset)) for subset in step.sets)
-        yield Inequality(step.kind, tuple(sets)), weight
+    return Part(tuple(vertices.tolist()), tuple(substitute(part.steps, [1 << k for k in places])), automorphisms)
 
 
 def _chain(parts: Sequence[Part], images: Sequence[int], given: int, within: int) -> Iterator[Step]:
@@ -192,7 +180,7 @@ def _chain(parts: Sequence[Part], images: Sequence[int], given: int, within: int
     known = given | within & ~sum(map(sum, own))
     yield Inequality("monotone", (given, known)), Fraction(1)
     for part, sets in zip(parts, own, strict=True):
-        yield from _substitute(part, sets, known)
+        yield from substitute(part.steps, sets, known)
         if not part.steps:
             yield Inequality("decode", (known, known | sets[0])), Fraction(1)
         known |= sum(sets)

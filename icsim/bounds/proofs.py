@@ -4,6 +4,7 @@ A document states the setting, the rules that it uses, and each claim. A claim i
 of the witness, as numbered lines with their reasons. Y is the broadcast. `notation` supplies the formats.
 """
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -13,21 +14,10 @@ from math import ceil, lcm
 
 import numpy as np
 
+from icsim.bounds import substitute
 from icsim.bounds.notation import Line, Notation, Style, arrange, listing
-from icsim.coding.witnesses import (
-    Bound,
-    Chain,
-    Demands,
-    Inequality,
-    Part,
-    SenderProof,
-    SizedBound,
-    Variables,
-    left_side,
-    members,
-    messages_of,
-    right_side,
-)
+from icsim.coding import witnesses
+from icsim.coding.witnesses import Bound, Chain, Demands, Inequality, Part, SizedBound, Variables, left_side, members
 from icsim.coding.wording import linear_form
 from icsim.errors import VerificationError
 from icsim.problem import Problem
@@ -36,24 +26,17 @@ _MAX_SPELT_OUT = 6  # messages that are given throughout a section; more get the
 _NAMES = {"monotone": "conditioning", "submodular": "submodularity", "symmetry": "symmetry"}
 _NAMES |= {"ingleton": "Ingleton", "zhang_yeung": "Zhang-Yeung"}
 _MAX_LISTED = 300  # receivers and their messages, up to which the receivers' side information is stated
-_ON_SETS = "It is applied to sets of messages given {}, and expanded by {}."
-# For each kind of step, a sentence and its formulas.
+_ON_SETS = "It is applied to sets of messages given `Y`, and expanded by `H(S | Y) = H(Y | S) + H(S) - H(Y)`."
+# For each kind of step, a sentence with its formulas between backticks.
 _RULES = {
-    "monotone": ("Conditioning does not raise entropy.",),
-    "decode": (
-        "If a receiver decodes {} from {} and the messages {}, then {}.",
-        *("X", "Y", "S", "H(Y | S) = H(Y | S, X) + H(X)"),
-    ),
-    "message": ("A message tells no more than its size: {}.", "H(Y | S, X) >= H(Y | S) - H(X)"),
-    "submodular": ("By independence, {} is submodular in the set of messages {}.", "H(Y | S)", "S"),
-    "ingleton": (
-        "Linear codes obey Ingleton's inequality, {}. " + _ON_SETS,
-        *("I(A; B) <= I(A; B | C) + I(A; B | D) + I(C; D)", "Y", "H(S | Y) = H(Y | S) + H(S) - H(Y)"),
-    ),
-    "zhang_yeung": (
-        "All random variables obey the Zhang-Yeung inequality, {}. " + _ON_SETS,
-        *("2 I(A; B) <= I(C; D) + I(C; A, B) + 3 I(A; B | C) + I(A; B | D)", "Y", "H(S | Y) = H(Y | S) + H(S) - H(Y)"),
-    ),
+    "monotone": "Conditioning does not raise entropy.",
+    "decode": "If a receiver decodes `X` from `Y` and the messages `S`, then `H(Y | S) = H(Y | S, X) + H(X)`.",
+    "message": "A message tells no more than its size: `H(Y | S, X) >= H(Y | S) - H(X)`.",
+    "submodular": "By independence, `H(Y | S)` is submodular in the set of messages `S`.",
+    "ingleton": "Linear codes obey Ingleton's inequality, "
+    f"`I(A; B) <= I(A; B | C) + I(A; B | D) + I(C; D)`. {_ON_SETS}",
+    "zhang_yeung": "All random variables obey the Zhang-Yeung inequality, "
+    f"`2 I(A; B) <= I(C; D) + I(C; A, B) + 3 I(A; B | C) + I(A; B | D)`. {_ON_SETS}",
 }
 
 
@@ -98,9 +81,9 @@ class Converse:
     def __init__(self, problem: Problem, style: Style, sizes: Sequence[int] | None) -> None:
         self.notation, self.style = Notation(problem, style, sizes), style
         self._blocks: list[str] = []
-        self._sections: list[_Section] = []
         self._count = 0  # of the numbered lines so far
-        self._kinds: set[str] = set()  # of the steps so far
+        # The kinds of step, the messages and the decoding receivers that the sections have used.
+        self.kinds, self.messages, self.decoders = set[str](), set[int](), set[int]()
 
     def prove(self, claim: str, bound: Bound, linear: bool = False) -> list[int]:
         """State a claim and derive its bound on H(Y). Return the last line of each section, if there are several."""
@@ -110,9 +93,9 @@ class Converse:
         parts = list(_parts_to_show(notation.problem, bound, linear))
         givens, subtotals, total = self._define_givens(parts), [], dict[int, Fraction]()
         lead = "H(Y) >= " if givens[0] else ""
-        self._kinds |= {"monotone"} if lead else set()
+        self.kinds |= {"monotone"} if lead else set()
         for part, given, after in zip(parts, givens, [*givens[1:], None], strict=True):
-            self._write(_Section(notation, part, given, after), lead if len(parts) == 1 else "")
+            self._write(_Section(self, part, given, after), lead if len(parts) == 1 else "")
             subtotals.append(self._count)
             total |= part.shares(notation.problem)
         if len(parts) == 1:
@@ -124,7 +107,7 @@ class Converse:
     def _define_givens(self, parts: list[Part]) -> list[list[int]]:
         """Return what each part conditions on, which is all but its own and later messages. Name the large sets."""
         notation, math = self.notation, self.style.math
-        own = [messages_of(notation.problem, part) for part in parts]
+        own = [witnesses.messages_of(notation.problem, part) for part in parts]
         inside = {message for messages in own for message in messages}
         givens, definitions = [[message for message in range(notation.problem.n) if message not in inside]], []
         if len(givens[0]) > _MAX_SPELT_OUT:
@@ -146,13 +129,10 @@ class Converse:
             added = f"the sum of ({self._count + 1}) to ({self._count + len(lines)}), in which all other terms cancel"
             lines.append((section.result(), added + f", divided by {scale}" * (scale > 1)))
         lines[-1] = lead + lines[-1][0], "conditioning; " * bool(lead) + lines[-1][1]
-        if section.introduction:
-            self.remark(section.introduction)
         numbered = [self.style.step(number, *line) for number, line in enumerate(lines, self._count + 1)]
         self._blocks.append(self.style.steps(numbered))
         self._count += len(lines)
-        self._kinds |= section.kinds
-        self._sections.append(section)
+        self.messages.update(section.messages)
 
     def remark(self, text: str) -> None:
         """Add a paragraph."""
@@ -160,9 +140,10 @@ class Converse:
 
     def document(self, preface: Sequence[str] = ()) -> str:
         """Return the text of the file, with the paragraphs of `preface` first."""
-        style, used = self.style, self._kinds
-        rules = [text.format(*map(style.math, formulas)) for kind, (text, *formulas) in _RULES.items() if kind in used]
-        opening = [style.paragraph(" ".join(self._setting()), "Setting."), style.paragraph(" ".join(rules), "Rules.")]
+        style = self.style
+        rules = " ".join(text for kind, text in _RULES.items() if kind in self.kinds)
+        rules = re.sub("`(.*?)`", lambda formula: style.math(formula[1]), rules)
+        opening = [style.paragraph(" ".join(self._setting()), "Setting."), style.paragraph(rules, "Rules.")]
         return style.document([*preface, *opening, *self._blocks])
 
     def _setting(self) -> Iterator[str]:
@@ -176,9 +157,8 @@ class Converse:
             yield f"The messages are independent, with {listing(sizes)}."
         yield f"The broadcast {math('Y')} is a function of them, so given all of them it has entropy 0."
         yield from notation.legend(range(problem.n))
-        decoding = sorted({row for section in self._sections for row in section.decoders})
-        has = problem.has & np.isin(np.arange(problem.n), [k for section in self._sections for k in section.messages])
-        rows = list({(problem.receivers[row], has[row].tobytes()): row for row in decoding}.values())
+        has = problem.has & np.isin(np.arange(problem.n), list(self.messages))
+        rows = list({(problem.receivers[row], has[row].tobytes()): row for row in sorted(self.decoders)}.values())
         if rows and has[rows].sum() + len(rows) <= _MAX_LISTED:
             caches = ((notation.receiver(row), notation.in_words(np.flatnonzero(has[row]).tolist())) for row in rows)
             text = "; ".join(f"{receiver} has {cache}" for receiver, cache in caches)
@@ -203,27 +183,26 @@ def _parts_to_show(problem: Problem, bound: Bound, linear: bool) -> Iterator[Par
             yield Part(receivers, ((Inequality("decode", (0, (1 << len(receivers)) - 1)), Fraction(1)),))
             continue
         for part in run:
-            kept, messages = sorted(right_side(part.steps)), messages_of(problem, part)
+            kept, messages = sorted(witnesses.right_side(part.steps)), witnesses.messages_of(problem, part)
             if not kept or any(step.kind == "symmetry" for step, _ in part.steps):
                 yield part
                 continue
-            steps = []
-            for (kind, sets), weight in part.steps:
-                renumbered = (sum(1 << place for place, k in enumerate(kept) if subset >> k & 1) for subset in sets)
-                steps.append((Inequality(kind, tuple(renumbered)), weight))
+            images = [1 << kept.index(k) if k in kept else 0 for k in range(len(messages))]
             receivers = tuple(row for row in part.receivers if messages.index(problem.wants[row]) in kept)
-            yield Part(receivers, tuple(steps))
+            yield Part(receivers, tuple(substitute(part.steps, images)))
 
 
 class _Section:
     """The lines which show that H(Y | given) >= H(Y | after) + a constant. After the last section, Y is known."""
 
-    def __init__(self, notation: Notation, part: Part, given: list[int], after: list[int] | None) -> None:
-        self._notation, self.part, self._given, self._after = notation, part, given, after
-        self._demands, self.messages = Demands.of(notation.problem, part.receivers), messages_of(notation.problem, part)
+    def __init__(self, document: Converse, part: Part, given: list[int], after: list[int] | None) -> None:
+        self._document, self.part, self._given, self._after = document, part, given, after
+        self._notation = notation = document.notation
+        self._demands, self.messages = (
+            Demands.of(notation.problem, part.receivers),
+            witnesses.messages_of(notation.problem, part),
+        )
         self._rest = [(1, notation.entropy(after))] if after else []
-        # Writing the lines fills these in.
-        self.introduction, self.kinds, self.decoders = "", set[str](), set[int]()
 
     def result(self) -> str:
         """Return the inequality that the lines add up to."""
@@ -236,12 +215,15 @@ class _Section:
         scale = lcm(*(weight.denominator for _, weight in steps))
         lines = arrange([(step, int(weight * scale)) for step, weight in steps])
         merged = [(step, Fraction(weight, scale)) for weight, chain in lines for step in chain]
-        if left_side(merged) != {0: 1, self._demands.everything: -1} or right_side(merged) != right_side(steps):
+        if left_side(merged) != {0: 1, self._demands.everything: -1} or witnesses.right_side(
+            merged
+        ) != witnesses.right_side(steps):
             raise VerificationError("the lines of the written proof do not add up to its witness")
-        self.kinds = {step.kind for step, _ in merged}
-        if "symmetry" in self.kinds:
+        kinds = {step.kind for step, _ in merged}
+        self._document.kinds |= kinds
+        if "symmetry" in kinds:
             renamings = listing([math(self._cycles(each)) for each in self.part.automorphisms])
-            self.introduction = (
+            self._document.remark(
                 f"Renaming the messages by {renamings}, in cycle notation, keeps the demands that the next lines use. "
                 "Read each entropy in them as its average over the group that this generates. Every rule still holds, "
                 "the lines' sum means what it did, and sets that the group exchanges have equal entropies (symmetry)."
@@ -273,7 +255,7 @@ class _Section:
             shown = [subset for subset in terms if self._after or subset != self._demands.everything]
             shown.sort(key=lambda subset: (subset.bit_count(), members(subset)))
             entropies = [(terms[subset], self._notation.entropy(self._condition(subset))) for subset in shown]
-            constants = {self.messages[k]: share for k, share in right_side(weighted[:count]).items()}
+            constants = {self.messages[k]: share for k, share in witnesses.right_side(weighted[:count]).items()}
             sides.append(linear_form([*entropies, *self._notation.total(constants)]))
         return " >= ".join(sides)
 
@@ -295,7 +277,7 @@ class _Section:
             for receiver, (wanted, cached) in zip(self.part.receivers, self._demands.needs, strict=True):
                 if wanted & goal & ~known and not cached & ~known:
                     known |= wanted
-                    self.decoders.add(receiver)
+                    self._document.decoders.add(receiver)
                     yield self._decodes(receiver)
             if known == before:
                 raise VerificationError("a line of the written proof decodes what no receiver can")
@@ -323,15 +305,15 @@ class _Section:
         decodings = ", ".join([self._decodes(ends[0], chain[-1]), *map(self._decodes, ends[1:])])
         given = ", ".join(filter(None, [notation.symbols(self._given), "T"]))
         definition = linear_form([(1, f"H(Y | {given})"), *((-1, term) for _, term in self._rest)])
-        self.kinds = {"monotone", "decode", "submodular"}
-        self.introduction = (
+        self._document.kinds |= {"monotone", "decode", "submodular"}
+        self._document.remark(
             f"For a set {math('S')} among {notation.in_words(self.messages)}, let {math('T')} be the others "
             f"among them, and {math(f'G(S) = {definition}')}. This is monotone and submodular."
         )
         return [*lines, (formula, f"submodularity along the chain, and monotonicity; {decodings}")], len(links)
 
 
-def sender_converse(problem: Problem, proof: SenderProof, block: int, style: Style) -> str:
+def sender_converse(problem: Problem, proof: witnesses.SenderProof, block: int, style: Style) -> str:
     """Check a proof with senders, and return the document that derives its value and the bound on the length."""
     proof.verify(problem)
     assert problem.senders

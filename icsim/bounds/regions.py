@@ -49,6 +49,10 @@ class Scaled(NamedTuple):
         """Return the fractions."""
         return tuple(Fraction(numerator, self.denominator) for numerator in self.numerators)
 
+    def complexity(self) -> tuple[int, list[int]]:
+        """Return the key by which inequalities and corners are sorted, simplest first."""
+        return self.denominator, [-numerator for numerator in self.numerators]
+
     def dot(self, other: "Scaled") -> Fraction:
         """Return the inner product. A point satisfies an inequality if this is at most one."""
         total = sum(a * b for a, b in zip(self.numerators, other.numerators, strict=True))
@@ -58,11 +62,11 @@ class Scaled(NamedTuple):
 class Polytope:
     """The points x >= 0 that satisfy some inequalities, stored as the extreme rays (x t, t) of a cone.
 
-    If `axes` is given, only those coordinates vary, and the others are zero.
+    If `axes` is given, only those coordinates vary, and the others are zero. In a region they are the wanted messages.
     """
 
-    def __init__(self, count: int, inequalities: Iterable[Scaled] = (), axes: Iterable[int] | None = None) -> None:
-        self._count, self._axes = count, sorted(set(range(count) if axes is None else axes))
+    def __init__(self, count: int, inequalities: Iterable[Scaled] = (), axes: np.ndarray | None = None) -> None:
+        self._count, self._axes = count, np.arange(count) if axes is None else np.unique(axes)
         self._dimension = len(self._axes)
         self.inequalities: list[Scaled] = []
         self._rays = np.eye(self._dimension + 1, dtype=int).astype(object)
@@ -167,6 +171,12 @@ class Arc(NamedTuple):
     receiver: Hashable
     message: Hashable
 
+    def removed_from(self, problem: Problem) -> Problem:
+        """Return the problem in which this receiver lacks this message."""
+        rows = [name == self.receiver for name in problem.receivers]
+        has = problem.has & ~np.outer(rows, [name == self.message for name in problem.messages])
+        return Problem(has, problem.wants, receivers=problem.receivers, messages=problem.messages)
+
 
 class Criticality(NamedTuple):
     """The arcs whose removal shrinks the region, each with a bound for the problem without it, and the open cases."""
@@ -195,12 +205,12 @@ class Region:
 
     @cached_property
     def _outer(self) -> Polytope:
-        return polytope_of(self.problem, self.inequalities)
+        return Polytope(self.problem.n, self.inequalities, self.problem.wants)
 
     @cached_property
     def vertices(self) -> list[Scaled]:
         """Return the outer bound's vertices, except those that result from another by setting rates to zero."""
-        return sorted(self._outer.corners(), key=plain_first)
+        return sorted(self._outer.corners(), key=Scaled.complexity)
 
     @cached_property
     def corners(self) -> list[Corner]:
@@ -219,7 +229,8 @@ class Region:
         if self.tight:
             return self.inequalities
         # They are the corners of the polytope that has the points as its inequalities (Fulkerson's antiblocker).
-        return sorted(polytope_of(self.problem, (point.scaled for point in self.points)).corners(), key=plain_first)
+        polytope = Polytope(self.problem.n, (point.scaled for point in self.points), self.problem.wants)
+        return sorted(polytope.corners(), key=Scaled.complexity)
 
     @cached_property
     def farthest(self) -> tuple[tuple[Fraction, ...], Fraction]:
@@ -262,7 +273,7 @@ class Region:
             raise VerificationError("an inequality of the region follows from the others")
         reached = [point.scaled for point in self.points]
         for arc, witness in self.critical.arcs.items() if self.critical else ():
-            witness.verify(without_arc(problem, arc))
+            witness.verify(arc.removed_from(problem))
             inequality = Scaled.of(witness.coefficients(problem))
             if all(inequality.dot(point) <= 1 for point in reached):
                 raise VerificationError(f"nothing shows that {arc.receiver} needs {arc.message}")
@@ -285,24 +296,7 @@ def check_size(problem: Problem) -> None:
         )
 
 
-def polytope_of(problem: Problem, inequalities: Iterable[Scaled] = ()) -> Polytope:
-    """Return a polytope in the rates of the wanted messages. The other rates are unlimited, and left at zero."""
-    return Polytope(problem.n, inequalities, problem.wants.tolist())
-
-
-def plain_first(scaled: Scaled) -> tuple[int, list[int]]:
-    """Return the sort key by which inequalities and corners are listed, simplest first."""
-    return scaled.denominator, [-numerator for numerator in scaled.numerators]
-
-
-def arcs_of(problem: Problem) -> list[Arc]:
-    """Return every pair of a receiver and a message that it has."""
-    pairs = np.argwhere(problem.has).tolist()
+def arcs_of(problem: Problem, among: np.ndarray | bool = True) -> list[Arc]:
+    """Return every pair of a receiver and a message that it has, or those that a mask selects."""
+    pairs = np.argwhere(problem.has & among).tolist()
     return list(dict.fromkeys(Arc(problem.receivers[row], problem.messages[column]) for row, column in pairs))
-
-
-def without_arc(problem: Problem, arc: Arc) -> Problem:
-    """Return the problem in which one receiver lacks one of its messages."""
-    rows = [name == arc.receiver for name in problem.receivers]
-    has = problem.has & ~np.outer(rows, [name == arc.message for name in problem.messages])
-    return Problem(has, problem.wants, receivers=problem.receivers, messages=problem.messages)

@@ -135,7 +135,7 @@ def _by_cores(problem: Problem, known: Bound, goal: Goal, search: Search, in_win
     bounds = [_restrict_bound(known, receivers) for _, receivers in cores]
     gap = goal.rate - len(peeled) - sum(map(goal.reached, bounds))
     hard = [k for k, (core, _) in enumerate(cores) if core.n > 1]
-    shared = replace(search, effort=search.effort / max(1, len(hard)))
+    shared = search.with_share(1 / max(1, len(hard)))
     for k in sorted(hard, key=lambda k: cores[k][0].n):
         core, before = cores[k][0], goal.reached(bounds[k])
         rate = min(before + gap, Fraction(min(greedy_length(core), core.n)))
@@ -231,7 +231,7 @@ def _by_windows(problem: Problem, known: Bound, goal: Goal, search: Search, size
         start = found = _restrict_bound(known, receivers)
         local = replace(goal, rate=goal.reached(start) + gap)
         if inner.n <= size:
-            found = _by_cores(inner, start, local, replace(search, effort=search.effort / _FAILURES / 2))
+            found = _by_cores(inner, start, local, search.with_share(1 / _FAILURES / 2))
         if found.rate > start.rate and 0 < local.gap(found) <= 1:  # promising, and more work could close the gap
             found = _by_cores(inner, found, local, search.with_share(1 / 2))
         joined = Bound((*before, *found.relabelled(receivers).parts, *after))

@@ -70,13 +70,14 @@ reading = _together(file_format, complement, directed)  # the arguments of `read
 sizes = click.option(
     "--sizes", type=_sizes, metavar="SIZES", help="The messages' sizes: all, as 1,2,1, or those that are not 1, as a=2."
 )
+seed = click.option("--seed", type=int, default=0, metavar="S", help="Seed of the search.  [default: 0]")
 _BLOCK = click.option("--block", type=_whole, default="1", metavar="B|auto", help="Cut each message into B symbols.")
 _SEARCH = (
     click.argument("file", type=PATH),
     file_format,
     field,
     _BLOCK,
-    click.option("--seed", type=int, default=0, metavar="S", help="Seed of the search.  [default: 0]"),
+    seed,
     click.option("--effort", type=float, metavar="E", help="Multiply the work budget.  [default: 1]"),
     click.option("--time-limit", type=float, metavar="SECONDS", help="Stop then, with the best code so far."),
     click.option("--jobs", "-j", type=click.IntRange(1, 256), default=1, metavar="J", help="Threads.  [default: 1]"),

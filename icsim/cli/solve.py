@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -123,7 +124,7 @@ def verify(**arguments: Any) -> None:
 @click.argument("file", metavar="PROBLEM", type=options.PATH)
 @options.reading
 @options.field
-@click.option("--seed", type=int, default=0, metavar="S", help="Seed of the searches.  [default: 0]")
+@options.seed
 @click.option("--effort", type=float, default=1, metavar="E", help="Multiply the work budgets.  [default: 1]")
 @click.option("--time-limit", type=float, metavar="SECONDS", help="For each row's search.")
 @options.as_json
@@ -148,18 +149,13 @@ def _stop() -> None:
 @contextmanager
 def _bar(name: str) -> Iterator[Callable[[int, int], None]]:
     """Yield a callback for the bytes done and their total. The progress bar appears with its first call."""
-    with ExitStack() as stack:
-        advance: Callable[[int], None] | None = None
-        shown = 0
+    with on_interrupt(_stop), ExitStack() as stack:
+        bar, shown = cache(lambda total: stack.enter_context(progress(name, math.ceil(total / _MEGABYTE), "MB"))), 0
 
         def update(done: int, total: int) -> None:
-            nonlocal advance, shown
-            steps = math.ceil(total / _MEGABYTE)
-            if advance is None:
-                advance = stack.enter_context(progress(name, steps, "MB"))
-            reached = steps if done == total else done // _MEGABYTE
-            if reached > shown:
-                advance(reached - shown)
+            nonlocal shown
+            if (reached := math.ceil(done / _MEGABYTE)) > shown:
+                bar(total)(reached - shown)
                 shown = reached
 
         yield update
@@ -170,7 +166,7 @@ def _bar(name: str) -> Iterator[Callable[[int, int], None]]:
 @click.argument("folder", type=options.PATH)
 @click.option("-o", "--output", type=options.PATH, required=True, metavar="BROADCAST", help="The file to write.")
 @_force
-@click.option("--seed", type=int, default=0, metavar="S", help="Seed of the search.  [default: 0]")
+@options.seed
 @click.option("--effort", type=float, default=1, metavar="E", help="Multiply the search's budget.  [default: 1]")
 @click.option("--time-limit", type=float, metavar="SECONDS", help="End the search then, with the best code so far.")
 @options.reading
@@ -189,7 +185,7 @@ def encode(
     sender = Sender(read_problem(file, **reading), folder, output, overwrite, file)
     search = new_search(seed, FIELD, time_limit, effort)
     note("looking for a code (a first run also compiles)")
-    with on_interrupt(_stop), _bar("encoding") as update:
+    with _bar("encoding") as update:
         size = sender.run(search, update)
     share = f" ({size.sent / size.uncoded:.1%} of uncoded)" if size.uncoded else ""
     say(f"uncoded  {size.uncoded:,} bytes")
@@ -211,7 +207,7 @@ def decode(broadcast: Path, receiver: str, cache: Path | None, output: Path, ove
 
     BROADCAST is a file that `icsim encode` wrote. No file appears before all match their checksums.
     """
-    with on_interrupt(_stop), _bar("decoding") as update:
+    with _bar("decoding") as update:
         written = icsim.decode(broadcast, receiver, cache, output, overwrite=overwrite, progress=update)
     for path in written:
         say(f"wrote {path}, which matches its checksum")

@@ -211,20 +211,16 @@ def replay(
             raise InputError("--graph: this problem is not a graph, so digraph6 cannot hold it; leave --graph out")
         write_atomically(graph, digraph6(problem.has) + "\n")
         note(f"wrote {graph}")
-    if row["kind"] in (BOUND, UNVERIFIED):
-        if output:
-            raise InputError("-o: this row holds a number and no code; leave -o out")
-        noun = "bound" if row["kind"] == BOUND else "unverified number"
-        say(f"the row holds no code, but the {noun} {row['rate']:g}")
-        return
+    number = {BOUND: "bound", UNVERIFIED: "unverified number"}.get(row["kind"])
     try:
-        code, measures = run_trial(case, trial, problem)
+        code, measures = (None, {}) if number else run_trial(case, trial, problem)
     except Exception as error:
         raise VerificationError(f"the trial fails: {type(error).__name__}: {error}") from None
     if code is None:
         if output:
-            raise InputError("-o: this trial found no code at its rank; leave -o out")
-        say("no code was found at this rank")
+            cause = "row holds a number and no code" if number else "trial found no code at its rank"
+            raise InputError(f"-o: this {cause}; leave -o out")
+        say(f"the row holds no code, but the {number} {row['rate']:g}" if number else "no code was found at this rank")
         return
     size = f"length {code.length}" + (f" at block length {code.block}" if code.block > 1 else "")
     say(f"{size}, " + ("certified" if measures["certified"] == "yes" else f"epsilon rank {measures['length']}"))
@@ -275,14 +271,14 @@ def check(configs: tuple[str, ...], seed: int | None, overrides: dict[str, Any],
     Without CONFIG, it checks each bundled figure that has been run. The exit status is 1 if a test fails, if the
     trials are too few, or if nothing in a config could be tested.
     """
-    from icsim.experiments.config import bundled_names
+    from icsim.experiments.config import bundled_configs
     from icsim.experiments.results import ResultsStore
     from icsim.paper import verdicts
     from icsim.paper.check import check as findings_of
     from icsim.paper.reference import load_with_paper
 
     store = ResultsStore(results)
-    loaded = [load_with_paper(source, seed, overrides) for source in configs or bundled_names()]
+    loaded = [load_with_paper(source, seed, overrides) for source in configs or bundled_configs()]
     for source, config in zip(configs, loaded, strict=False):
         if config.reference and not config.reference.exists():
             raise InputError(f"{config.reference}: there is no such file; `icsim export {source} FILE` writes one")

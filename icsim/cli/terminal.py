@@ -17,8 +17,6 @@ _LINE_SECONDS = 10  # between progress lines, where there is no terminal
 
 def _plain(text: str) -> str:
     """Replace control characters, so that a name from a user's file cannot drive the terminal or forge a line."""
-    if text.isprintable():
-        return text
     return "".join(char if char.isprintable() else "\\n" if char == "\n" else "?" for char in text)
 
 

@@ -106,19 +106,6 @@ class Code:
             problem=problem, pieces=pieces, field=field, block=block, bound=bound, numerical_rate=numerical_rate
         )
 
-    @classmethod
-    def from_pieces(
-        cls,
-        problem: Problem,
-        pieces: Sequence[Piece],
-        field: str = "real",
-        block: int = 1,
-        bound: Bound | None = None,
-        numerical_rate: float = math.inf,
-    ) -> Code:
-        """Return the code that sends these pieces one after another. This is for solvers, and is not public."""
-        return cls(problem, None, None, field, block, bound, pieces=pieces, numerical_rate=numerical_rate)
-
     def __repr__(self) -> str:
         return f"Code(length={self.length}, lower_bound={self.lower_bound}, field={self.field!r}, block={self.block})"
 
@@ -442,7 +429,7 @@ def stored_code(document: Document, problem: Problem, keys: tuple[str, str] = ("
     units = split_units(problem, sizes) if sizes else problem
     pieces, bound = code_files.stored_pieces(document, units, keys), code_files.stored_bound(document, problem)
     bound = SizedBound.of(bound, problem, sizes) if sizes else bound
-    return Code.from_pieces(units, pieces, document["field"], document["block"], bound)
+    return Code(units, field=document["field"], block=document["block"], bound=bound, pieces=pieces)
 
 
 def check_index_claims(code: Code, document: Document, figures: Document) -> None:

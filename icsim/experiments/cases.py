@@ -7,7 +7,6 @@ import csv
 import hashlib
 import io
 import json
-from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -85,7 +84,7 @@ class Point:
 class SolverSpec:
     """One solver of a config. `options` holds only what differs from the defaults, `field` and `block` included."""
 
-    label: str  # in a sweep, it ends in the swept values
+    series: str  # the label that the config gives, which all solvers of one sweep share
     method: str
     options: dict[str, Any] = field(default_factory=dict)
     revision: int = 1
@@ -93,19 +92,14 @@ class SolverSpec:
     max_trials: int | None = None  # for a solver that is too slow for all of the config's trials
     swept: dict[str, Any] = field(default_factory=dict)  # the options that come from a `sweep`
 
-    @property
-    def series(self) -> str:
-        """Return the label without the swept values, which all solvers of one sweep share."""
-        return self.label.removesuffix(swept_suffix(self.swept))
+    @cached_property
+    def label(self) -> str:
+        """Return the solver's name, which in a sweep ends in the swept values."""
+        return self.series + "".join(f" {name}={value_text(value)}" for name, value in self.swept.items())
 
     def runs(self, trial: int) -> bool:
         """Check whether the solver is run on the graph of this number."""
         return self.max_trials is None or trial < self.max_trials
-
-
-def swept_suffix(swept: Mapping[str, Any]) -> str:
-    """Return the text that a sweep appends to a solver's label."""
-    return "".join(f" {name}={value_text(value)}" for name, value in swept.items())
 
 
 @dataclass(frozen=True)
@@ -203,13 +197,13 @@ def format_row(case: Case, trial: int, measures: dict[str, Any], error: str | No
         "key": case.key,
         "status": FAILED if error else OK,
     }
-    return as_lines([values])
+    return as_line(values)
 
 
-def as_lines(rows: Iterable[Mapping[str, Any]]) -> str:
-    """Format rows as lines of a trials file. A column that a row lacks stays empty."""
+def as_line(row: dict[str, Any]) -> str:
+    """Format a row as a line of a trials file. A column that the row lacks stays empty."""
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(row.get, COLUMNS) for row in rows)
+    csv.writer(text, lineterminator="\n").writerow(map(row.get, COLUMNS))
     return text.getvalue()
 
 

@@ -15,8 +15,8 @@ import numpy as np
 from pydantic import Field
 
 from icsim.errors import InputError, brief, unknown, whole_number
-from icsim.experiments.cases import FILES, TRIALS, Case, Point, SolverSpec, digest, swept_suffix
-from icsim.experiments.measures import Estimate, Plot, checked_plot, is_collection, stepped_estimate, value_counts
+from icsim.experiments.cases import FILES, TRIALS, Case, Point, SolverSpec, digest
+from icsim.experiments.measures import Plot, checked_plot, is_collection, stepped_estimate, value_counts
 from icsim.experiments.models import MODELS, Files, file_points
 from icsim.fields import find_field
 from icsim.files import MEGABYTE, about, as_path
@@ -31,6 +31,7 @@ Source = str | PathLike[str] | Mapping[str, Any]
 
 MAX_TRIALS = 10_000_000
 MAX_SEED = 2**32 - 1  # a spreadsheet would round a longer one
+_TRIALS = 20  # at each point, unless the config says otherwise
 LEAST_TRIALS, MOST_TRIALS = 30, 2000  # under a precision, unless the config says otherwise
 _GROWTH = 1.25  # from one checkpoint to the next: more checks would stop sooner, but more often on a lucky run
 _UNNAMED = "study"  # the experiment of a dict that names none
@@ -40,29 +41,27 @@ _PACKAGE = Path(__file__).parents[1]
 BUNDLED = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
 
 
-class Document(Strict):
-    """The keys of a config."""
-
-    experiment: str | int | None = None
-    graph: Any
-    solvers: Any
-    trials: int = Field(default=20, ge=1, le=MAX_TRIALS)
-    paper_trials: int | None = Field(default=None, ge=1, le=MAX_TRIALS)
-    precision: float | None = Field(default=None, gt=0, lt=1)
-    min_trials: int | None = Field(default=None, ge=2, le=MAX_TRIALS)
-    max_trials: int | None = Field(default=None, ge=2, le=MAX_TRIALS)
-    seed: int = Field(default=0, ge=0, le=MAX_SEED)
-    plot: Plot | None = None
-    reference: str | None = None
-    paper: Any = None  # `icsim.paper` validates this and the reference
-
-
 class Count(Strict):
     """The ways in which a command or a call can set the number of trials."""
 
     trials: int | None = Field(default=None, ge=1, le=MAX_TRIALS)
     paper: bool = False
     precision: float | None = Field(default=None, gt=0, lt=1)
+
+
+class Document(Count):
+    """The keys of a config."""
+
+    experiment: str | int | None = None
+    graph: Any
+    solvers: Any
+    paper_trials: int | None = Field(default=None, ge=1, le=MAX_TRIALS)
+    min_trials: int | None = Field(default=None, ge=2, le=MAX_TRIALS)
+    max_trials: int | None = Field(default=None, ge=2, le=MAX_TRIALS)
+    seed: int = Field(default=0, ge=0, le=MAX_SEED)
+    plot: Plot | None = None
+    reference: str | None = None
+    paper: Any = None  # `icsim.paper` validates this and the reference
 
 
 @dataclass(frozen=True)
@@ -82,14 +81,10 @@ class Precision:
             count = math.ceil(count * _GROWTH)
         yield self.most
 
-    def is_met(self, mean: Estimate) -> bool:
-        """Check whether an interval is narrow enough."""
-        return mean.margin <= self.share * mean.mean
-
     def is_met_by(self, lengths: np.ndarray, blocks: np.ndarray) -> bool:
         """Check whether some codes settle their mean."""
         mean = stepped_estimate(self.quantity, lengths, blocks)
-        return mean is None or self.is_met(mean)
+        return mean is None or mean.margin <= self.share * mean.mean
 
 
 @dataclass(frozen=True)
@@ -100,11 +95,11 @@ class Config:
     experiment: str
     points: list[Point]
     solvers: list[SolverSpec]
-    trials: int
     paper_trials: int | None
     seed: int
     plot: Plot
     paper: Any  # as it was written
+    trials: int = _TRIALS
     reference: Path | None = None  # a CSV of curves to compare with
     file: Path | None = None  # None for a dict
     precision: Precision | None = None  # if set, it decides the number of trials
@@ -202,14 +197,14 @@ def _config(document: Document, file: Path | None) -> Config:
     experiment = (file.stem if file else _UNNAMED) if document.experiment is None else str(document.experiment)
     if not experiment.isprintable() or re.search(r"^\.|^\s*$|[/\\]|^published$", experiment):
         raise InputError(f"experiment: {brief(experiment)} cannot name a results folder; choose a plain name")
-    if document.precision and "trials" in document.model_fields_set:
+    if document.precision and document.trials:
         raise InputError("trials: `precision` decides that number; remove one, or write min_trials or max_trials")
     least = document.min_trials or min(LEAST_TRIALS, document.max_trials or LEAST_TRIALS)
     most = document.max_trials or max(MOST_TRIALS, least)
     if least > most:
         raise InputError(f"min_trials: {least} is above max_trials, {most}; lower it")
-    is_outside = not (document.min_trials or 1) <= document.trials <= (document.max_trials or MAX_TRIALS)
-    if is_outside and not document.precision and "trials" not in document.model_fields_set:
+    is_outside = not (document.min_trials or 1) <= _TRIALS <= (document.max_trials or MAX_TRIALS)
+    if is_outside and not (document.precision or document.trials):
         raise InputError("min_trials and max_trials apply only with a `precision`; add one, or write `trials`")
     points = _points_of(document.graph, beside)
     solvers = solvers_of(document.solvers, beside, points[0].plugin)
@@ -218,7 +213,6 @@ def _config(document: Document, file: Path | None) -> Config:
         experiment=experiment,
         points=points,
         solvers=solvers,
-        trials=document.trials,
         paper_trials=document.paper_trials,
         seed=document.seed,
         plot=checked_plot(document.plot or Plot(), points, solvers),
@@ -227,7 +221,7 @@ def _config(document: Document, file: Path | None) -> Config:
         file=file,
         trial_limits=(least, most),
     )
-    return config.counted(precision=document.precision)
+    return config.counted(document.trials, precision=document.precision)
 
 
 def plain_data(value: Any, depth: int = 0) -> Any:
@@ -297,11 +291,6 @@ def _names_of(solver: Any) -> set[str]:
 def bundled_configs() -> dict[str, Path]:
     """Return the files of the configs that ship with icsim, by name, with the paper's figures first."""
     return {path.stem: path for path in sorted(BUNDLED.rglob("*.yaml"), key=lambda path: figure_order(path.stem))}
-
-
-def bundled_names() -> list[str]:
-    """Return the names of the configs that ship with icsim."""
-    return list(bundled_configs())
 
 
 def figure_order(name: str) -> tuple[bool, str]:
@@ -488,7 +477,7 @@ def _expand(options: dict[str, Any], beside: Path, siblings: list[Plugin]) -> li
         else:
             stored = _changed_options(method, options | swept)
         revision = plugin.revision if plugin else revision_of_rows(method, stored)
-        solvers.append(SolverSpec(f"{label}{swept_suffix(swept)}", method, stored, revision, plugin, most, swept))
+        solvers.append(SolverSpec(str(label), method, stored, revision, plugin, most, swept))
     return solvers
 
 

@@ -8,10 +8,10 @@ import warnings
 from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from icsim.errors import InputError, brief, unknown
 from icsim.experiments.caching import MAX_NODES, Caching, MapReduce, Shuffling, caching, mapreduce, shuffling
@@ -43,14 +43,12 @@ class _Planted(_Size):
 class _Cache(_Size):
     c: int = Field(ge=0)
 
-    @model_validator(mode="after")
-    def _fits(self) -> Self:
+    def model_post_init(self, _: Any) -> None:
         if self.c >= self.n:
             raise InputError(
                 f"c={self.c} must be below n={self.n}, since a receiver caches c of the other messages; "
                 "lower c, or make `graph` a list with one sweep for each c"
             )
-        return self
 
 
 def directed(rng: np.random.Generator, n: int, p: float) -> np.ndarray:
@@ -112,15 +110,14 @@ class Erasure(Strict):
     bursts: float = Field(default=1, ge=1)
     streams: Literal["shared", "own"] = "shared"
 
-    @model_validator(mode="after")
-    def _fits(self) -> Self:
+    def model_post_init(self, _: Any) -> None:
+        """Refuse a broadcast with too many losses."""
         expected = self.loss * self.packets * (self.clients if self.streams == "shared" else 1)
         if expected > _MAX_EXPECTED:
             raise InputError(
                 f"about {expected:,.0f} losses to repair are more than the limit of {_MAX_EXPECTED:,}; "
                 "take fewer clients or packets"
             )
-        return self
 
 
 def losses(rng: np.random.Generator, clients: int, packets: int, loss: float, bursts: float) -> np.ndarray:

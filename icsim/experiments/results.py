@@ -62,9 +62,8 @@ class ResultsStore:
         runs = doubts.map(lambda doubt: doubt.run).reindex(rows.index)
         is_latest = runs == runs.groupby(rows["key"], observed=True).transform("last")
         # A row that does not name its run gives way to any later row that was tracked.
-        is_superseded = (runs == "") & (
-            runs.fillna("tracked").groupby(rows["key"], observed=True).transform("last") != ""
-        )
+        last_runs = runs.fillna("tracked").groupby(rows["key"], observed=True).transform("last")
+        is_superseded = (runs == "") & (last_runs != "")
         return distinct_rows(rows[~rows.index.isin(mismatches.index) | (is_latest & ~is_superseded)])
 
     def _checked_rows(self, config: Config) -> tuple[pd.DataFrame, pd.Series]:

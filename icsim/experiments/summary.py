@@ -260,11 +260,6 @@ def rival_of(config: Config) -> SolverSpec:
     return baseline_of(config) if config.plot.kind == "difference" else config.solvers[0]
 
 
-def paired_columns(one: Sample, mine: str, other: Sample, theirs: str) -> tuple[np.ndarray, np.ndarray]:
-    """Return a column of each of two samples, over the trials that both have."""
-    return one.shared_with(other).columns[mine], other.shared_with(one).columns[theirs]
-
-
 def _linearized_ratio(numerators: np.ndarray, denominators: np.ndarray) -> np.ndarray:
     """Return values whose mean is a ratio of means, and whose spread is that of the delta method."""
     known = ~np.isnan(numerators + denominators)
@@ -276,8 +271,7 @@ def _linearized_ratio(numerators: np.ndarray, denominators: np.ndarray) -> np.nd
 
 def _config_rows(config: Config, stored: pd.DataFrame) -> pd.DataFrame:
     """Return the config's rows in order. `case`, `point` and `solver` are positions in the config's lists."""
-    keys = stored["key"].astype("category").cat
-    cases = pd.Index([case.key for case in config.cases]).get_indexer(keys.categories)[keys.codes]
+    cases = pd.Index([case.key for case in config.cases]).get_indexer(stored["key"])
     stored, cases = stored[cases >= 0], cases[cases >= 0]
     points, solvers = np.divmod(cases, len(config.solvers))
     numbers = stored[["trial", "messages", "block", *MEASURES]].astype(float)
@@ -318,11 +312,10 @@ def _with_uncoded_fallback(config: Config, rows: pd.DataFrame) -> pd.DataFrame:
 
     # A failed row may not have the size of its problem. It is then that of another row, or the model's `n`.
     messages = rows["messages"]
-    if messages.isna().any():
-        for keys in (["point", "trial"], ["point"]):
-            messages = messages.fillna(rows.groupby(keys)["messages"].transform("max"))
-        stated = [np.nan if point.plugin else point.parameters.get("n", np.nan) for point in config.points]
-        messages = messages.fillna(rows["point"].map(stated.__getitem__))
+    for keys in (["point", "trial"], ["point"]):
+        messages = messages.fillna(rows.groupby(keys)["messages"].transform("max"))
+    stated = [np.nan if point.plugin else point.parameters.get("n", np.nan) for point in config.points]
+    messages = messages.fillna(rows["point"].map(stated.__getitem__))
     rate = rows["rate"].mask(lacks_code, messages.mask(kinds == BOUND, 1.0))  # a failed bound leaves the trivial one
     block = rows["block"].fillna(rows["block"].groupby(by_case).transform("max")).fillna(1).where(kinds == CODE)
     reports_iterations = rows["iterations"].groupby(by_solver).transform("max") > 0  # old rows store 0 for none

@@ -58,11 +58,6 @@ def graph_of(point: Point, seed: int, trial: int) -> Problem:
         raise InputError(f"{point.model} must return a matrix, a graph or a Problem: {error}") from None
 
 
-def measure_trial(case: Case, trial: int, problem: Problem) -> Measures:
-    """Run a trial, and return the values for its row."""
-    return run_trial(case, trial, problem).measures
-
-
 def run_trial(case: Case, trial: int, problem: Problem) -> Outcome:
     """Run a trial. Raise whatever the solver raises, or VerificationError."""
     spec, point = case.solver, case.point

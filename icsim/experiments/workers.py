@@ -12,7 +12,8 @@ import threading
 import time
 import uuid
 import warnings
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, nullcontext, redirect_stdout, suppress
 from functools import partial
@@ -23,7 +24,7 @@ from typing import IO, Any
 import icsim
 from icsim.errors import InputError
 from icsim.experiments.cases import Case, Task, format_row
-from icsim.experiments.trial import graph_of, measure_trial, prepare, release_threads
+from icsim.experiments.trial import graph_of, prepare, release_threads, run_trial
 
 MAX_ATTEMPTS = 3  # at a trial that kills its process
 _DIED = f"its worker process died {MAX_ATTEMPTS} times, from a crash or for lack of memory"
@@ -54,13 +55,13 @@ def run_task(task: Task, notify: Callable[[int], None] = lambda _: None) -> Iter
                         notify(0)
                     problem = graph_of(case.point, case.seed, task.trial)
                 notify(problem.n)
-                row = format_row(case, task.trial, measure_trial(case, task.trial, problem))
+                row = format_row(case, task.trial, run_trial(case, task.trial, problem).measures)
         except (Exception, SystemExit) as error:
-            row = _failed_row(case, task.trial, problem.n if problem else 0, f"{type(error).__name__}: {error}")
+            row = _failed_row(task.trial, case, problem.n if problem else 0, f"{type(error).__name__}: {error}")
         yield row
 
 
-def _failed_row(case: Case, trial: int, messages: int, cause: str) -> str:
+def _failed_row(trial: int, case: Case, messages: int, cause: str) -> str:
     """Return the row of a failed trial. `messages` is 0 if its graph was not drawn."""
     return format_row(case, trial, {"messages": messages or None}, cause)
 
@@ -90,7 +91,7 @@ class ProcessPool(Pool):
 
     def __init__(self, jobs: int, limit: float | None) -> None:
         self._jobs, self._limit = jobs, limit
-        self._workers: set[_Worker] = set()
+        self._workers: list[_Worker] = []
         self._idle: SimpleQueue[_Worker] = SimpleQueue()
         self._starter = ThreadPoolExecutor(1)  # a worker ends with the thread that started it, so one starts them all
 
@@ -116,28 +117,30 @@ class ProcessPool(Pool):
             warnings.filterwarnings("ignore", module="joblib")  # it warns of the batches that Ctrl-C cancels
             yield from parallel(delayed(run_and_time)(batch) for batch in batches)
 
-    def run_batch(self, tasks: Iterable[Task]) -> Iterator[str]:
+    def run_batch(self, tasks: list[Task]) -> Iterator[str]:
         """Run some tasks on one worker, replace it if it dies, and yield their rows. Any thread may call this."""
-        remaining, deaths = list(tasks), 0
+        remaining, deaths = deque((trial, case) for trial, cases in tasks for case in cases), 0
         while remaining:
             worker = self._take_worker(must_be_new=deaths > 0)
             try:
-                for row in worker.run(remaining, self._limit, is_watched=bool(deaths or self._limit)):
-                    remaining, deaths = _without_first_case(remaining), 0
+                for row in worker.run(tasks, self._limit, is_watched=bool(deaths or self._limit)):
+                    remaining.popleft()
+                    deaths = 0
                     yield row
             except (EOFError, OSError, pickle.UnpicklingError):
-                self._drop(worker)
+                worker.close()
                 deaths += 1
                 if worker.is_late or deaths == MAX_ATTEMPTS:
                     cause = f"it ran over the trial limit of {self._limit:g} s" if worker.is_late else _DIED
-                    yield _failed_row(remaining[0].cases[0], remaining[0].trial, worker.messages, cause)
-                    remaining, deaths = _without_first_case(remaining), 0
+                    yield _failed_row(*remaining.popleft(), worker.messages, cause)
+                    deaths = 0
+                tasks = [Task(trial, (case,)) for trial, case in remaining]
             else:
                 self._idle.put(worker)
 
     def close(self) -> None:
         """End the workers, and start no more."""
-        self._starter.submit(lambda: list(map(self._drop, list(self._workers))))  # so that none is starting meanwhile
+        self._starter.submit(lambda: list(map(_Worker.close, self._workers)))  # so that none is starting meanwhile
         self._starter.shutdown()
 
     def _take_worker(self, must_be_new: bool) -> "_Worker":
@@ -145,21 +148,12 @@ class ProcessPool(Pool):
             while not must_be_new:
                 if (worker := self._idle.get_nowait()).process.poll() is None:
                     return worker
-                self._drop(worker)
+                worker.close()
         return self._starter.submit(self._start_worker).result()
 
     def _start_worker(self) -> "_Worker":
-        self._workers.add(worker := _Worker())
+        self._workers.append(worker := _Worker())
         return worker
-
-    def _drop(self, worker: "_Worker") -> None:
-        self._workers.discard(worker)
-        worker.close()
-
-
-def _without_first_case(tasks: list[Task]) -> list[Task]:
-    (trial, (_, *others)), *later = tasks
-    return [Task(trial, tuple(others)), *later] if others else later
 
 
 class _Worker:
@@ -317,7 +311,7 @@ class Cluster(Pool):
             for _, batch, attempt in ready.values():
                 for trial, case in ((task.trial, case) for task in batch for case in task.cases):
                     if attempt > MAX_ATTEMPTS:
-                        yield _failed_row(case, trial, 0, _DIED)
+                        yield _failed_row(trial, case, 0, _DIED)
                     else:
                         submit([Task(trial, (case,))], attempt + 1)
 

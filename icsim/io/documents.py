@@ -11,7 +11,7 @@ from typing import Any
 import yaml
 
 from icsim.errors import InputError, brief, check_keys
-from icsim.files import BOOLEANS, MAX_BYTES, MEGABYTE, NO_DATA, about, read_text, suffix_of
+from icsim.files import BOOLEANS, MAX_BYTES, MEGABYTE, NO_DATA, about, check_length, read_text, suffix_of
 from icsim.io.cells import are_distinct, cell_of, is_whole, value_of
 from icsim.io.edge_lists import named_ends
 from icsim.io.graphs import Link, Links, apply_direction, is_symmetric, named_graph, node_link_graph, parse_direction
@@ -41,19 +41,13 @@ _YAML_REMEDIES = {
 
 def read_document(path: Path, *, as_text: bool = False, text_keys: Container[str] = (), limit: int = MAX_BYTES) -> Any:
     """Read a YAML or JSON file. Scalars stay as typed under `text_keys` in YAML, or with `as_text` everywhere."""
-    is_json = suffix_of(path) == ".json"
-    text = read_text(path, limit if is_json else min(limit, _MAX_YAML_BYTES))
-    return parse_document(text, is_json, as_text, text_keys)
-
-
-def load_document(source: Source, is_json: bool) -> Any:
-    """Return the data of a problem's file, with every scalar as it was typed."""
-    return parse_document(source.text if is_json else source.text_within(_MAX_YAML_BYTES), is_json, as_text=True)
+    return parse_document(read_text(path, limit), suffix_of(path) == ".json", as_text, text_keys)
 
 
 def parse_document(text: str, is_json: bool, as_text: bool, text_keys: Container[str] = ()) -> Any:
     """Parse a JSON or YAML text, which must hold one document with some data."""
     text = without_pasting(text) if text.lstrip().startswith("```") else text
+    check_length(len(text), MAX_BYTES if is_json else _MAX_YAML_BYTES)
     try:
         roots = [parse_json(text, as_text)] if is_json else _build_yaml(yaml.parse(text, _PARSER), as_text, text_keys)
     except yaml.MarkedYAMLError as error:
@@ -189,10 +183,10 @@ def find_problem(source: Source, data: Any) -> Problem | Table:
         return table_of([["{}" if isinstance(value, dict) else value for value in row] for row in rows], True)
     if kinds == {dict} and not any(row.keys() & {"wants", "want"} for row in data):
         header, values = list(ChainMap(*data[::-1])), [value for row in data for value in row.values()]
-        are_entries = all(symbol(cell_of(v)) is not None if _names_ends(header) else _is_entry(v) for v in values)
+        are_entries = all(symbol(cell_of(v)) is not None if named_ends(header) else _is_entry(v) for v in values)
         if len(header) == len(data) and are_entries:  # pandas: orient="records"
             return _frame_table(header, [list(map(row.get, header)) for row in data], header)
-        if _names_ends(header):
+        if named_ends(header):
             return _frame_table(header, [["" if row.get(key) is None else row[key] for key in header] for row in data])
     problem = read_receivers({"receivers": data} if isinstance(data, list) else data)
     return apply_direction(source, problem, may_be_half=False)
@@ -206,13 +200,9 @@ def _is_entry(value: Any) -> bool:
     return _is_scalar(value) and is_entry(cell_of(value))
 
 
-def _names_ends(keys: Any) -> tuple[int, int] | None:
-    return named_ends(list(map(cell_of, keys)))
-
-
 def _frame_table(header: list[Any], rows: list[Any], index: Any = None) -> Table:
     """Return the table of a DataFrame. An empty corner above the index shows that the first row is a header."""
-    index = index or (list(range(len(rows))) if _names_ends(header) or len(header) != len(rows) else header)
+    index = index or (list(range(len(rows))) if named_ends(header) or len(header) != len(rows) else header)
     if not isinstance(index, list) or len(index) != len(rows) or any(map(_is_scalar, rows)):
         raise InputError("expected a list of values for each name in the index")
     return table_of([["", *header], *([name, *row] for name, row in zip(index, rows, strict=True))])
@@ -241,14 +231,14 @@ def _read_mapping(source: Source, data: dict[Any, Any]) -> Problem | Table:
     if isinstance(data.get("data"), list) and "schema" in data:  # pandas: orient="table"
         return find_problem(source, data["data"])
     check_meant_for({"hears": "interference", "repair": "storage"}.get(source.key or "", "solve"), data)
-    if _names_ends(data) and not any(map(_is_scalar, values)):  # pandas: orient="columns"
+    if named_ends(data) and not any(map(_is_scalar, values)):  # pandas: orient="columns"
         columns = [dict(enumerate(cells)) if isinstance(cells, list) else cells for cells in values]
         if any(cells.keys() != columns[0].keys() for cells in columns):
             raise InputError("the columns differ in length; give each edge a source and a target")
         return _frame_table(list(data), [[cells[row] for cells in columns] for row in columns[0]])
     if all(isinstance(value, dict) and "wants" in value for value in values):
         return find_problem(source, {"receivers": data})
-    if all(isinstance(value, dict) and _names_ends(value) for value in values):  # pandas: orient="index"
+    if all(isinstance(value, dict) and named_ends(value) for value in values):  # pandas: orient="index"
         return find_problem(source, values)
     if len(data) == 1 and isinstance(values[0], list) and set(map(type, values[0])) == {list}:
         return find_problem(source, values[0])
@@ -329,7 +319,7 @@ def _node_id(node: Any, place: int) -> str:
 def _read_link(link: Any, default: bool | None) -> Link:
     if isinstance(link, list) and len(link) in (2, 3) and None not in link[:2]:
         return cell_of(link[0]), cell_of(link[1]), default
-    if isinstance(link, dict) and (ends := _names_ends(link)):
+    if isinstance(link, dict) and (ends := named_ends(link)):
         tail, head = (list(link.values())[end] for end in ends)
         kind = cell_of(link.get("type", link.get("Type"))).lower()
         own = parse_direction(kind if kind in ("directed", "undirected") else link.get("directed"), default)

@@ -43,9 +43,9 @@ _STATED_COUNTS = re.compile(
 _Remarks = Sequence[tuple[int, str]]  # comments and titles, each with its line number
 
 
-def named_ends(header: Sequence[str]) -> tuple[int, int] | None:
+def named_ends(header: Iterable[object]) -> tuple[int, int] | None:
     """Find the columns whose names say that they hold an edge's tail and its head."""
-    names = [re.sub(r"[\W_]", "", name.lower()) if any(map(str.isalpha, name)) else "" for name in header]
+    names = [re.sub(r"[\W_]", "", name.lower()) if any(map(str.isalpha, name)) else "" for name in map(str, header)]
     names = [{"nodea": "1", "nodeb": "2"}.get(name, name) for name in names]
     names = [re.sub(r"nodes?|vertex|ids?(?=\d?$)|name$|label$", "", name) for name in names]
     for patterns in _ENDS.items():

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -341,13 +341,9 @@ def read_decimal(text: str) -> float | Fraction:
     value = float(text)
     if repr(value) == text or not math.isfinite(value) or (taken := simple_fraction(value)) is None:
         return value
-    try:
-        exponent = int(Decimal(text).as_tuple().exponent)
-    except InvalidOperation:
-        exponent = _MAX_DIGITS + 1
-    if max(len(text), abs(exponent)) > _MAX_DIGITS:
+    if max(len(text), abs(float(text.lower().partition("e")[2] or 0))) > _MAX_DIGITS:
         raise InputError(f"{brief(text)} has more than the limit of {_MAX_DIGITS:,} digits or places; shorten it")
-    typed, last_place = Fraction(text), Fraction(10) ** exponent
+    typed, last_place = Fraction(text), Fraction(10) ** int(Decimal(text).as_tuple().exponent)
     # Other programs print a third, or the float nearest to it, with any number of digits.
     is_printout = not value.is_integer() and min(abs(typed - taken), abs(typed - Fraction(value))) < last_place
     return value if typed == taken or is_printout else typed

@@ -15,7 +15,7 @@ from icsim.errors import InputError, brief, unknown
 from icsim.files import NO_DATA, about, as_path, is_standard_input, read_bytes, suffix_of
 from icsim.io import FORMAT_NAMES, FORMAT_OF_SUFFIX, adjacency_lists, arrays, edge_lists, graphs, matrices
 from icsim.io.cells import cell_of, is_whole
-from icsim.io.documents import check_meant_for, find_problem, load_document
+from icsim.io.documents import check_meant_for, find_problem, parse_document
 from icsim.io.graphs import check_direction
 from icsim.io.matrices import NAN, STAR, Matrix, symbol
 from icsim.io.pda import read_pda
@@ -87,7 +87,7 @@ def read_network(path: str | Path, format: str | None = None) -> object:
         source = _open(path, None, format)
         if source.format not in (None, "yaml", "json"):
             raise InputError(f"a network is YAML or JSON, so --format {format} cannot apply; give yaml or json")
-        data = load_document(source, is_json=(source.format or source.suggested) == "json")
+        data = parse_document(source.text, (source.format or source.suggested) == "json", as_text=True)
         check_meant_for("network", data if isinstance(data, dict) else {})
         return data
 
@@ -98,7 +98,7 @@ def read_encoder(path: Path, data: bytes) -> Matrix:
     if (name := _recognize(source)) in _ARRAY_LOADERS:
         return Matrix(arrays.as_dense(_ARRAY_LOADERS[name](source)))
     if name in ("yaml", "json"):
-        rows = load_document(source, is_json=name == "json")
+        rows = parse_document(source.text, name == "json", as_text=True)
         if not isinstance(rows, list) or not all(isinstance(row, list) for row in rows):
             raise InputError("expected a code file, or an encoder as a list of rows such as [[1, 1, 0], [0, 1, 1]]")
         return matrices.read_number_table(table_of(rows, is_literal=True))
@@ -307,7 +307,7 @@ def _read(source: Source) -> Problem:
         weighted = name == "mtx" or source.layout == "adjacency" or not isinstance(array, np.ndarray)
         return matrices.read_numbers(source, arrays.as_dense(array), weighted)
     if name in ("yaml", "json"):
-        content = find_problem(source, load_document(source, is_json=name == "json"))
+        content = find_problem(source, parse_document(source.text, name == "json", as_text=True))
         if isinstance(content, Problem) and source.layout not in (None, "adjlist"):
             raise InputError(f"this is no table, so --format {source.layout} cannot apply; leave it out")
         return content if isinstance(content, Problem) else _read_table(source, content)

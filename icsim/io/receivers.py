@@ -8,7 +8,7 @@ R1: x2, x3                 side information alone, so that receiver i wants mess
 
 import re
 import string
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -93,35 +93,39 @@ def check_sums(wanted: set[str], others: Iterable[str]) -> None:
 
 # YAML and JSON
 
+_EXAMPLES = {"receivers": "{name: ann, wants: a, has: [b, c]}", "senders": f"{{has: [a, b]}}, or the word {RECEIVERS}"}
+
 
 def read_receivers(data: Any) -> Problem:
     """Read `receivers`, which is a list or a mapping by name, with any `messages` and `senders`."""
     check_keys(data, ["receivers"], ["messages", "senders"])
-    receivers: _Lists = {}
-    for place, entry in _entries(data, "receivers", "{name: alice, wants: a, has: [b, c]}"):
-        with about(f"receiver {place}"):
-            check_keys(entry, ["wants"], ["has", "name"])
-            if not (wants := name_list(entry["wants"])) and "senders" not in data:  # or else it may send
-                raise InputError("it wants nothing; name a message, or remove the receiver")
-            receivers[_new_name(entry.get("name"), place, receivers)] = wants, name_list(entry.get("has"))
+    receivers = _read_entries(data, "receivers", ["wants", "has", "name"])
+    senders = data.get("senders")
+    if "senders" in data and senders != RECEIVERS:
+        senders = {name: has for name, (_, has) in _read_entries(data, "senders", ["has", "name"]).items()}
     with about("messages"):
         messages = name_list(data.get("messages"))
-    if "senders" not in data or data["senders"] == RECEIVERS:
-        return _named_problem(receivers, messages, data.get("senders"))
-    senders: dict[str, list[str]] = {}
-    for place, entry in _entries(data, "senders", f"{{name: s1, has: [a, b]}}, or the word {RECEIVERS}"):
-        with about(f"senders: sender {place}"):
-            entry = entry if isinstance(entry, dict) else {"has": entry}
-            check_keys(entry, ["has"], ["name"])
-            senders[_new_name(entry.get("name"), place, senders)] = name_list(entry["has"])
     return _named_problem(receivers, messages, senders)
 
 
-def _entries(data: dict[str, Any], key: str, example: str) -> Iterator[tuple[object, Any]]:
-    if not isinstance(listed := data[key], list | dict):
-        raise InputError(f"{key}: expected a list of entries like {example}, not {brief(listed)}")
-    check_size(max(1, len(listed)), key)
-    return iter(listed.items()) if isinstance(listed, dict) else enumerate(listed, 1)
+def _read_entries(data: dict[str, Any], role: str, keys: list[str]) -> _Lists:
+    """Read the receivers or the senders, each of which needs the first of the keys."""
+    if not isinstance(listed := data[role], list | dict):
+        raise InputError(f"{role}: expected a list of entries like {_EXAMPLES[role]}, not {brief(listed)}")
+    check_size(max(1, len(listed)), role)
+    entries: _Lists = {}
+    for place, entry in listed.items() if isinstance(listed, dict) else enumerate(listed, 1):
+        with about(f"{role.removesuffix('s')} {place}"):
+            entry = {"has": entry} if role == "senders" and not isinstance(entry, dict) else entry
+            check_keys(entry, keys[:1], keys[1:])
+            if not (wants := name_list(entry.get("wants"))) and "senders" not in data:  # or else it may send
+                raise InputError("it wants nothing; name a message, or remove the receiver")
+            if not isinstance(name := entry.get("name") or "", str):
+                raise InputError(f"a name must be text, not {brief(name)}")
+            if (name := name.strip() or str(place)) in entries:
+                raise InputError(f"the name {brief(name)} is taken; give each its own")
+            entries[name] = wants, name_list(entry.get("has"))
+    return entries
 
 
 def name_list(value: Any) -> list[str]:
@@ -132,14 +136,6 @@ def name_list(value: Any) -> list[str]:
     if isinstance(value, str) and "," in value:
         raise InputError(f"{brief(value)} looks like several names; put them in brackets, like [a, b]")
     return [name.strip() for name in listed]
-
-
-def _new_name(name: Any, place: object, taken: Container[str]) -> str:
-    if not isinstance(name or "", str):
-        raise InputError(f"a name must be text, not {brief(name)}")
-    if (name := (name or "").strip() or str(place)) in taken:
-        raise InputError(f"the name {brief(name)} is taken; give each its own")
-    return name
 
 
 # Tables with the columns `wants` and `has`

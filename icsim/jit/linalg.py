@@ -24,7 +24,7 @@ def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
     """Return zeros that start on a cache line, since a load across two lines costs double."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + _CACHE_LINE, np.uint8)
-    return np.ndarray(shape, dtype, raw, offset=-ctypes.addressof(ctypes.c_char.from_buffer(raw)) % _CACHE_LINE)
+    return np.ndarray(shape, dtype, raw, offset=-ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % _CACHE_LINE)
 
 
 def round_up(count: int, multiple: int) -> int:

@@ -14,29 +14,13 @@ import numpy as np
 
 from icsim.experiments.cases import Point, value_text
 from icsim.experiments.measures import INTERVAL_TAIL, KINDS, Estimate, estimate, quantile
-from icsim.experiments.summary import Sample, Summary, paired_columns
+from icsim.experiments.summary import Sample, Summary
 from icsim.experiments.trial import graph_of
 from icsim.graphs import greedy_colours
+from icsim.paper import verdicts
 from icsim.paper.claims import check_claim, measure_words, subject_of
-from icsim.paper.reference import LENGTHS, TIMES, Curves, Reference, curves_of, listed_deviation, paper_curves, paper_of
-from icsim.paper.verdicts import (
-    CURVE_FALSE_ALARMS,
-    FALSE_ALARMS,
-    HOLDS,
-    MIN_TRIALS,
-    NEEDS_ALLOWANCE,
-    Factor,
-    Finding,
-    Gap,
-    Scope,
-    Status,
-    least_deviation,
-    mean_gap,
-    relative_change,
-    span,
-    too_few,
-    word,
-)
+from icsim.paper.reference import LENGTHS, TIMES, Curves, Reference, curves_of, paper_curves
+from icsim.paper.verdicts import FALSE_ALARMS, MIN_TRIALS, NEEDS_ALLOWANCE, Factor, Finding, Gap, Scope, Status
 from icsim.problem import mutual_graph
 from icsim.solvers.interface import BOUND, CODE
 
@@ -61,11 +45,6 @@ class Match(NamedTuple):
     is_scarce: bool  # the trials are too few to test it
     is_variant: bool  # the paper's method under another label, which is shown and not tested
 
-    @property
-    def relative_gap(self) -> Gap:
-        """Return the gap as a share of `size`."""
-        return Gap(self.gap.value / self.size, self.gap.error / self.size, self.gap.trials)
-
 
 class Curve(NamedTuple):
     """One solver's matches along the x axis, with the other parameters fixed."""
@@ -78,6 +57,11 @@ class Curve(NamedTuple):
         return " ".join([self.label, *(f"{k}={value_text(v)}" for k, v in self.fixed.items() if v is not None)])
 
     @property
+    def relative_gaps(self) -> list[Gap]:
+        """Return each gap as a share of its `size`."""
+        return [Gap(one.gap.value / one.size, one.gap.error / one.size, one.gap.trials) for one in self.matches]
+
+    @property
     def scarce_trials(self) -> int | None:
         """Return the fewest trials at any of its points, if they are too few."""
         return min((match.ours.trials for match in self.matches if match.is_scarce), default=None)
@@ -88,27 +72,26 @@ def check(summary: Summary, gains: bool = True) -> list[Finding]:
 
     Without `gains`, no greedy length is computed, which can take seconds.
     """
-    config, paper, references = summary.config, paper_of(summary.config), _references(summary)
+    config, references = summary.config, _references(summary)
     findings, covered = list[Finding](), set[int]()
     for curves in references:
         found = matches(summary, curves)
         covered |= {id(match.sample) for match in found if not match.is_variant}
-        claims = paper.claims if paper and curves.is_paper else []
-        claimed = {claim.solver for claim in claims}
+        claimed = {claim.solver for claim in curves.claims}
         refused = {m.sample.case.solver.label for m in found if m.sample.kind != m.reference.kind and not m.is_variant}
         refused |= claimed & {sample.case.solver.label for sample in summary.samples if sample.kind != CODE}
         if refused:
             note = "a bound or an unverified number is not compared with a code"
             return [Finding(Status.FAIL, label, "no code", note=note) for label in sorted(refused)]
         findings += _check_matches(summary, curves, found, gains)
-        for claim in claims:
+        for claim in curves.claims:
             findings += check_claim(summary, curves, claim)
             labels = claim.solver, claim.faster_than, claim.fewer_iterations_than
             samples = (sample for sample in summary.samples if sample.case.solver.label in labels)
             covered |= {id(sample) for sample in samples if not claim.shorter_than or curves.at(sample.case.point)}
     if not references:
         return []
-    for known in paper.deviations if paper and word(findings) == HOLDS else []:
+    for known in references[0].deviations if verdicts.word(findings) == verdicts.HOLDS else []:
         place = known.model_dump(include={"n", "p", "c"}, exclude_none=True)
         if any(place.items() <= point.parameters.items() for point in config.points):
             subject = f"{known.solver} has a deviation that no test covers"
@@ -158,7 +141,7 @@ def _match(summary: Summary, curves: Curves, sample: Sample, reference: Referenc
     measure, value = curves.measure, reference.value
     ours = summary.mean(sample, "length" if measure == "histogram" else measure) or Estimate(math.nan, math.nan, 0)
     if measure in (*LENGTHS, *_SHARES) and reference.deviation is None:
-        ours = ours._replace(deviation=max(ours.deviation, least_deviation(value)))
+        ours = ours._replace(deviation=max(ours.deviation, verdicts.least_deviation(value)))
     # A reference without deviations is lent ours, and one without trial counts is taken to be exact.
     deviation = ours.deviation if reference.deviation is None else reference.deviation
     error = math.hypot(ours.error if ours.trials else 0, deviation / math.sqrt(reference.trials or math.inf))
@@ -198,14 +181,14 @@ def _check_matches(summary: Summary, curves: Curves, found: Sequence[Match], gai
     for match in found:
         label, parameters = match.sample.case.solver.label, match.sample.case.point.parameters
         if is_pointwise and not match.is_variant:
-            yield from _check_point(summary, curves, match, risk)
-        if not (is_pointwise and curves.is_paper and listed_deviation(config, label, parameters)):
+            yield from _check_point(curves, match, risk)
+        if not (is_pointwise and curves.deviation(label, parameters)):
             curve = Curve(label, {name: value for name, value in parameters.items() if name != x}, [])
             by_place.setdefault(repr(curve), curve).matches.append(match)
     tested = [curve for curve in by_place.values() if not curve.matches[0].is_variant]
     for curve in tested:
-        if len(curve.matches) > 1 or not is_pointwise or listed_deviation(config, curve.label, curve.fixed):
-            yield _check_curve(summary, curves, curve, CURVE_FALSE_ALARMS / len(tested))
+        if len(curve.matches) > 1 or not is_pointwise or curves.deviation(curve.label, curve.fixed):
+            yield _check_curve(curves, curve, verdicts.CURVE_FALSE_ALARMS / len(tested))
     for curve in by_place.values():
         if curve.matches[0].is_variant and curve.scarce_trials is None:
             yield _describe_variant(summary, curves, curve)
@@ -226,12 +209,12 @@ def _factor(curves: Curves, label: str, ratio: float, where: str) -> Factor:
     return Factor(f"{label} has", ratio, f"{whose} {measure_words(curves.measure)} {where}")
 
 
-def _check_point(summary: Summary, curves: Curves, match: Match, risk: float) -> Iterator[Finding]:
+def _check_point(curves: Curves, match: Match, risk: float) -> Iterator[Finding]:
     """Yield the finding on a mean and, in a histogram of the paper, that on the distribution."""
     case, value = match.sample.case, match.reference.value
     subject = subject_of(match.sample) + ("" if curves.measure in LENGTHS else f": {measure_words(curves.measure)}")
     if match.is_scarce:
-        finding = too_few(subject, match.gap.trials, Scope.POINT)
+        finding = verdicts.too_few(subject, match.gap.trials, Scope.POINT)
         has_changed = curves.is_export and match.ours.trials == match.reference.trials
         yield finding._replace(ours=f"{match.ours.mean:.2f}", paper=f"{value:.2f}") if has_changed else finding
         return
@@ -243,7 +226,7 @@ def _check_point(summary: Summary, curves: Curves, match: Match, risk: float) ->
     ratio = 1 + match.gap.value / value if value and curves.measure not in _ABSOLUTE else None
     factor = _factor(curves, case.solver.label, ratio, "at single points") if ratio else None
     finding = Finding(status, subject, *values, note, Scope.POINT, tolerance / match.size, factor)
-    known = listed_deviation(summary.config, case.solver.label, case.point.parameters) if curves.is_paper else None
+    known = curves.deviation(case.solver.label, case.point.parameters)
     yield finding.given(known, bool(known and abs(match.ours.mean - known.measured) <= sampling))
     if has_distribution:
         yield _check_distribution(curves.at(case.point, case.solver.label), match, risk)
@@ -267,19 +250,21 @@ def _check_distribution(frequencies: Sequence[Reference], match: Match, risk: fl
 
 def _describe_curve(curves: Curves, curve: Curve) -> tuple[str, str, str]:
     """Return the subject, our value and the reference's for a curve's mean gap. A heavy-tailed one is a factor."""
-    gaps, words = [match.relative_gap for match in curve.matches], measure_words(curves.measure)
-    mean = mean_gap(gaps).value
+    gaps, words = curve.relative_gaps, measure_words(curves.measure)
+    mean = verdicts.mean_gap(gaps).value
     if curves.measure not in _HEAVY_TAILED:
         return f"{curve}: mean gap in {words}", f"{mean:+.1%}", "0"
     ratios = [float(f"{1 + gap.value:.2g}") for gap in gaps]
-    return f"{curve}: mean ratio of {words}", f"{1 + mean:.3g} times ({span(ratios, 'g')})", "1"
+    return f"{curve}: mean ratio of {words}", f"{1 + mean:.3g} times ({verdicts.span(ratios, 'g')})", "1"
 
 
-def _check_curve(summary: Summary, curves: Curves, curve: Curve, risk: float) -> Finding:
+def _check_curve(curves: Curves, curve: Curve, risk: float) -> Finding:
     """Test the mean relative gap along a curve."""
     if curve.scarce_trials is not None:
-        return too_few(f"{curve}: mean gap in {measure_words(curves.measure)}", curve.scarce_trials, Scope.CURVE)
-    gap = mean_gap([match.relative_gap for match in curve.matches])
+        return verdicts.too_few(
+            f"{curve}: mean gap in {measure_words(curves.measure)}", curve.scarce_trials, Scope.CURVE
+        )
+    gap = verdicts.mean_gap(curve.relative_gaps)
     ratio, sampling = 1 + gap.value, gap.sampling(risk / 2)
     # Far from the reference, the sampling error of a heavy-tailed measure is a share of our own values.
     detects = curves.allowance + (sampling / ratio if ratio and curves.measure in _HEAVY_TAILED else sampling)
@@ -287,7 +272,7 @@ def _check_curve(summary: Summary, curves: Curves, curve: Curve, risk: float) ->
     is_ratio = curves.measure not in (*_ABSOLUTE, "savings")  # or else the gaps are no shares of the values
     factor = _factor(curves, curve.label, ratio, "on average") if is_ratio else None
     finding = Finding(status, *_describe_curve(curves, curve), f"{detects:.1%}", note, Scope.CURVE, detects, factor)
-    known = listed_deviation(summary.config, curve.label, curve.fixed) if curves.is_paper else None
+    known = curves.deviation(curve.label, curve.fixed)
     is_as_listed = known and abs(ratio - known.measured) <= sampling + curves.allowance * known.measured
     return finding.given(known, bool(is_as_listed))
 
@@ -298,10 +283,11 @@ def _describe_variant(summary: Summary, curves: Curves, curve: Curve) -> Finding
     method = samples[0].case.solver.method
     if curves.measure not in LENGTHS or method not in [solver.label for solver in summary.config.solvers]:
         return finding
-    pairs = [paired_columns(sample, "rate", summary.at(sample.case.point, method), "rate") for sample in samples]
+    both = [(sample, summary.at(sample.case.point, method)) for sample in samples]
+    pairs = [(one.shared_with(other).columns["rate"], other.shared_with(one).columns["rate"]) for one, other in both]
     if min(len(lengths) for lengths, _ in pairs) < MIN_TRIALS:
         return finding
-    change = mean_gap([relative_change(*pair) for pair in pairs])
+    change = verdicts.mean_gap([verdicts.relative_change(*pair) for pair in pairs])
     margin = change.sampling(INTERVAL_TAIL)
     return finding._replace(note=f"{change.value:+.1%} +- {margin:.1%} against {method} on the same graphs")
 
@@ -317,7 +303,7 @@ def _check_gains(summary: Summary, curves: Curves, tested: Sequence[Curve]) -> I
     for curve in tested:
         subject, label, gains = f"{curve}: gain over greedy", curve.label, []
         if curve.scarce_trials is not None:
-            yield too_few(subject, curve.scarce_trials, Scope.GAIN)
+            yield verdicts.too_few(subject, curve.scarce_trials, Scope.GAIN)
             continue
         for match in curve.matches:
             point, columns, trials = match.sample.case.point, match.sample.columns, match.reference.trials or 1
@@ -328,7 +314,7 @@ def _check_gains(summary: Summary, curves: Curves, tested: Sequence[Curve]) -> I
                 many = greedy_lengths(summary, point, np.arange(trials))
                 theirs = Estimate(many.mean(), many.std(ddof=1), trials)
             # The paper's two means may come from different graphs, so nothing cancels between them.
-            change, ratio = relative_change(columns["rate"], greedy), match.reference.value / theirs.mean
+            change, ratio = verdicts.relative_change(columns["rate"], greedy), match.reference.value / theirs.mean
             error = math.hypot(match.ours.deviation / math.sqrt(trials), ratio * theirs.error) / theirs.mean
             gap = Gap(ratio - 1 - change.value, math.hypot(change.error, error), change.trials)
             gains.append((-change.value, 1 - ratio, gap))
@@ -337,8 +323,11 @@ def _check_gains(summary: Summary, curves: Curves, tested: Sequence[Curve]) -> I
             differing[label] += int((columns["rate"] != greedy).sum())
             graphs[label] += change.trials
         ours, paper = np.mean([gain[:2] for gain in gains], axis=0)
-        gap = mean_gap([gain[2] for gain in gains])
-        sampling, allowance = gap.sampling(CURVE_FALSE_ALARMS / len(tested) / 2), curves.allowance * (1 - paper)
+        gap = verdicts.mean_gap([gain[2] for gain in gains])
+        sampling, allowance = (
+            gap.sampling(verdicts.CURVE_FALSE_ALARMS / len(tested) / 2),
+            curves.allowance * (1 - paper),
+        )
         status, note = _judge(curves, curve.matches[0].sample, gap.value, sampling, allowance)
         values = f"{ours:.1%}", f"{paper:.1%}", f"{sampling + allowance:.1%}"
         yield Finding(status, subject, *values, note, Scope.GAIN, sampling + allowance)

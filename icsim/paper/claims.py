@@ -10,21 +10,9 @@ from statistics import geometric_mean
 
 from icsim.experiments.measures import ESTIMATED, Estimate, estimate, quantile
 from icsim.experiments.summary import Sample, Summary
-from icsim.paper.reference import LENGTHS, Claim, Curves, Deviation, listed_deviation
-from icsim.paper.verdicts import (
-    FALSE_ALARMS,
-    MIN_TRIALS,
-    Factor,
-    Finding,
-    Gap,
-    Scope,
-    Status,
-    factor_style,
-    least_deviation,
-    mean_gap,
-    span,
-    too_few,
-)
+from icsim.paper import verdicts
+from icsim.paper.reference import LENGTHS, Claim, Curves, Deviation
+from icsim.paper.verdicts import FALSE_ALARMS, MIN_TRIALS, Factor, Finding, Gap, Scope, Status, mean_gap, span, too_few
 
 _MACHINE_FACTOR = 2  # by which a ratio of times may move from one machine to another
 
@@ -58,12 +46,12 @@ def check_claim(summary: Summary, curves: Curves, claim: Claim) -> list[Finding]
     if claim.faster_than and claim.by:
         return [_check_speed_ratio(summary, curves, samples, label, claim.faster_than)]
     if claim.faster_than:
-        return _check_faster(summary, samples, label, claim.faster_than)
+        return _check_faster(summary, curves, samples, label, claim.faster_than)
     if other := claim.fewer_iterations_than:
         counts = [_pair(summary, sample, other, "iterations") for sample in samples]
         words = f"{other} takes", f"the iterations of {label}"
         return [_check_rise(f"{label} takes fewer iterations than {other}", counts, counts, words)]
-    return [_check_growth(summary, samples, label, claim.grows_with or "")]
+    return [_check_growth(summary, curves, samples, label, claim.grows_with or "")]
 
 
 def measure_words(measure: str) -> str:
@@ -89,7 +77,7 @@ def _check_shorter(curves: Curves, samples: Sequence[Sample], label: str) -> Ite
             is_complete = False
             yield too_few(subject_of(sample), len(sample), Scope.POINT)
             continue
-        theirs = Estimate(rival.value, max(ours.deviation, least_deviation(rival.value)), rival.trials or 1)
+        theirs = Estimate(rival.value, max(ours.deviation, verdicts.least_deviation(rival.value)), rival.trials or 1)
         gap = Gap(ours.mean / theirs.mean - 1, math.hypot(ours.error, theirs.error) / theirs.mean, ours.trials)
         gaps.append(gap)
         sampling = gap.sampling(FALSE_ALARMS / len(samples))
@@ -122,33 +110,33 @@ def _check_scaled_error(
     return Finding(status, subject, *values, factor=factor)
 
 
-def _check_growth(summary: Summary, samples: Sequence[Sample], label: str, axis: str) -> Finding:
+def _check_growth(summary: Summary, curves: Curves, samples: Sequence[Sample], label: str, axis: str) -> Finding:
     """Check that the plotted measure grows along one parameter."""
-    curves: dict[str, list[Estimate | None]] = {}
+    along: dict[str, list[Estimate | None]] = {}
     for sample in sorted(samples, key=lambda sample: sample.case.point.parameters.get(axis, 0)):
         others = {name: value for name, value in sample.case.point.parameters.items() if name != axis}
-        curves.setdefault(repr(others), []).append(summary.plotted(sample))
-    ends = [(curve[0], curve[-1]) for curve in curves.values() if len(curve) > 1]
-    steps = [step for curve in curves.values() for step in pairwise(curve)]
+        along.setdefault(repr(others), []).append(summary.plotted(sample))
+    ends = [(curve[0], curve[-1]) for curve in along.values() if len(curve) > 1]
+    steps = [step for curve in along.values() for step in pairwise(curve)]
     quantity = measure_words(summary.config.plot.measure)
     words = f"at the largest {axis}, {label} has", f"its {quantity} at the smallest"
-    known = listed_deviation(summary.config, label, {}, against=axis)
+    known = curves.deviation(label, {}, against=axis)
     return _check_rise(f"{label}: growth of {quantity} with {axis}", ends, steps, words, known)
 
 
-def _check_faster(summary: Summary, samples: Sequence[Sample], fast: str, slow: str) -> list[Finding]:
+def _check_faster(summary: Summary, curves: Curves, samples: Sequence[Sample], fast: str, slow: str) -> list[Finding]:
     """Check that one solver is faster than another. A point with a listed deviation gets a finding of its own."""
     subject, times, listed = f"{fast} is faster than {slow}", [], []
     for sample in samples:
         pair, point = _pair(summary, sample, slow), sample.case.point
-        known = listed_deviation(summary.config, fast, point.parameters)
+        known = curves.deviation(fast, point.parameters)
         if known and (ratio := _Ratio([pair])).each and ratio.trials >= MIN_TRIALS:
             factor = Factor(f"at {point}, {fast} is", ratio.mean, f"as fast as {slow}")
             finding = Finding(Status.FAIL, f"{subject} at {point}", _times(ratio.each), "above 1", factor=factor)
             listed.append(finding.given(known, ratio.mean * _MACHINE_FACTOR >= known.measured))
         else:
             times.append(pair)
-    known = listed_deviation(summary.config, fast, {}, against=slow)
+    known = curves.deviation(fast, {}, against=slow)
     return [_check_rise(subject, times, times, (f"{fast} is", f"as fast as {slow}"), known), *listed]
 
 
@@ -168,10 +156,12 @@ def _check_speed_ratio(summary: Summary, curves: Curves, samples: Sequence[Sampl
     status = Status.TOO_FEW if ratio.may_lie_between(paper) else Status.FAIL
     if paper / _MACHINE_FACTOR <= ratio.mean <= paper * _MACHINE_FACTOR:
         status = Status.PASS
-    factor = Factor(f"{fast} is", ratio.mean, f"as fast as {slow}, against {paper:{factor_style(paper)}} in the paper")
+    factor = Factor(
+        f"{fast} is", ratio.mean, f"as fast as {slow}, against {paper:{verdicts.factor_style(paper)}} in the paper"
+    )
     values = _times(ratio.each), _times(theirs), f"a factor of {_MACHINE_FACTOR}"
     finding = Finding(status, subject, *values, "", Scope.RATIO, _MACHINE_FACTOR - 1, factor)
-    known = listed_deviation(summary.config, fast, {}, against=slow)
+    known = curves.deviation(fast, {}, against=slow)
     return finding.given(known, bool(known and ratio.may_lie_between(known.measured, paper)))
 
 

@@ -98,15 +98,16 @@ class Reference(NamedTuple):
 
 
 class Curves:
-    """A reference's values of one measure, by default the plotted one. `figure` selects one of the paper's."""
+    """A reference's values of one measure, by default the plotted one. `paper` selects one of the paper's."""
 
-    def __init__(self, config: Config, path: Path, measure: str | None = None, figure: int | None = None) -> None:
+    def __init__(self, config: Config, path: Path, measure: str | None = None, paper: Paper | None = None) -> None:
         self.measure = measure or ("histogram" if config.plot.kind == "histogram" else config.plot.measure)
-        self.is_paper = figure is not None
-        self.name, self.title = ("paper", f"the paper's figure {figure}") if figure else (path.stem, path.name)
+        self.is_paper = paper is not None
+        self.claims, self.deviations = (paper.claims, paper.deviations) if paper else ([], [])
+        self.name, self.title = ("paper", f"the paper's figure {paper.figure}") if paper else (path.stem, path.name)
         with about(path):
             headings, rows = _read_table(path, config)
-            rows = [row for row in rows if not figure or row[1]["figure"] == str(figure)]
+            rows = [row for row in rows if not paper or row[1]["figure"] == str(paper.figure)]
             self.values = _references(config, self.measure, measure is None, headings, rows)
         self.is_export = _is_export(headings)
         self.allowance = 0.0 if self.is_export else ALLOWANCE
@@ -149,6 +150,11 @@ class Curves:
             return values[0]._replace(length=None, value=float(mean))
         return values[0] if values else None
 
+    def deviation(self, label: str, parameters: dict[str, Any], against: str | None = None) -> Deviation | None:
+        """Return the deviation that is listed for a solver at exactly these parameters, if there is one."""
+        place = (label, *map(parameters.get, "npc"), against)
+        return next((one for one in self.deviations if (one.solver, one.n, one.p, one.c, one.against) == place), None)
+
 
 def curves_of(config: Config) -> Curves | None:
     """Return the curves to draw on a config's figure: those of its `reference`, or else those of the paper."""
@@ -158,36 +164,7 @@ def curves_of(config: Config) -> Curves | None:
 
 
 def paper_curves(config: Config) -> Curves | None:
-    """Return the curves of the paper's figure that a config names, if it names one."""
-    paper = paper_of(config)
-    return Curves(config, _PAPER_CURVES, figure=paper.figure) if paper else None
-
-
-def is_export(path: Path) -> bool:
-    """Check whether a file is a table of means from `icsim export`."""
-    with suppress(InputError):
-        return any(_is_export(list(map(_heading, cells))) for _, cells in _split(read_text(path)))
-    return False
-
-
-def figures() -> list[int]:
-    """Return the numbers of the paper's figures that show data."""
-    return sorted({int(cells[0]) for _, cells in _split(read_text(_PAPER_CURVES))[1:]})
-
-
-def load_with_paper(source: Source, seed: int | None = None, overrides: Mapping[str, Any] | None = None) -> Config:
-    """Load a config, and refuse any mistake in its `paper` section or in its reference."""
-    config = load_config(source, seed, overrides)
-    with about("config" if isinstance(source, Mapping) else source):
-        curves_of(config)
-        paper_of(config)
-    if config.reference and not config.reference.exists():
-        warnings.warn(f"the reference {config.reference} does not exist yet; `icsim export` can write it", stacklevel=3)
-    return config
-
-
-def paper_of(config: Config) -> Paper | None:
-    """Return a config's validated `paper` section, if it has one."""
+    """Validate a config's `paper` section, if it has one, and return the curves of the figure that it names."""
     if config.paper is None:
         return None
     paper = validated(Paper, config.paper, "paper")
@@ -203,16 +180,23 @@ def paper_of(config: Config) -> Paper | None:
         for label in (claim.solver, claim.faster_than or claim.fewer_iterations_than or claim.solver):
             if label not in labels:
                 raise InputError(f"paper.claims: {unknown('solver', label, labels)}")
-    return paper
+    return Curves(config, _PAPER_CURVES, paper=paper)
 
 
-def listed_deviation(
-    config: Config, label: str, parameters: dict[str, Any], against: str | None = None
-) -> Deviation | None:
-    """Return the deviation that a config lists for a solver at exactly these parameters, if there is one."""
-    place = (label, parameters.get("n"), parameters.get("p"), parameters.get("c"), against)
-    listed = validated(Paper, config.paper, "paper").deviations if config.paper else []
-    return next((known for known in listed if (known.solver, known.n, known.p, known.c, known.against) == place), None)
+def figures() -> list[int]:
+    """Return the numbers of the paper's figures that show data."""
+    return sorted({int(cells[0]) for _, cells in _split(read_text(_PAPER_CURVES))[1:]})
+
+
+def load_with_paper(source: Source, seed: int | None = None, overrides: Mapping[str, Any] | None = None) -> Config:
+    """Load a config, and refuse any mistake in its `paper` section or in its reference."""
+    config = load_config(source, seed, overrides)
+    with about("config" if isinstance(source, Mapping) else source):
+        if (curves := curves_of(config)) and not curves.is_paper:
+            paper_curves(config)
+    if config.reference and not config.reference.exists():
+        warnings.warn(f"the reference {config.reference} does not exist yet; `icsim export` can write it", stacklevel=3)
+    return config
 
 
 @lru_cache(maxsize=2)

@@ -219,9 +219,8 @@ def headline(checked: Mapping[str, Sequence[Finding]]) -> tuple[str, list[str]]:
     holding, differing = counts[HOLDS], counts[DEVIATES] + counts[FAILS]
     if len(counted) == 1:
         state = "holds" if holding else "differs from its reference" if differing else "cannot be judged"
-        parts = [
-            f"{counted[0]} {state}" + " as far as it was checked" * bool(holding and unchecked(checked[counted[0]]))
-        ]
+        limit = " as far as it was checked" if holding and unchecked(checked[counted[0]]) else ""
+        parts = [f"{counted[0]} {state}{limit}"]
     else:
         whole = f"the paper's {len(papers)} data figures" if counted is papers else f"these {len(counted)} figures"
         parts = [f"{holding} of {whole} hold{'s' * (holding == 1)}"]

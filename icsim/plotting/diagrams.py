@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Patch
+from matplotlib.text import Text
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from icsim.applications.answers import Answer
@@ -22,7 +22,7 @@ from icsim.coding.code import Code, code_figure, from_encoder
 from icsim.coding.witnesses import Bound
 from icsim.drawing import BLUE, GREEN, GREY, INK, ORANGE, PALE, PALETTE, VERMILION, box, canvas, draw, link, shortened
 from icsim.outputs import check_outputs
-from icsim.plotting.export import figure_paths, save_figure
+from icsim.plotting.export import figure_paths
 from icsim.problem import Problem, greedy_acyclic, greedy_colours, mutual_graph, ones
 from icsim.solvers.rank_minimization.projections import directional_step
 
@@ -61,12 +61,10 @@ def _network_figure(result: NetworkResult) -> Figure:
     network, places = result.network, _positions(result.network)
     centres, margin = np.array(list(places.values())), np.array([1, 0.5])
     low, high = centres.min(axis=0) - margin, centres.max(axis=0) + margin
-    size = np.clip(high - low + [0, 0.6], [5, 2], _MAX_INCHES)
-    figure = Figure(figsize=(size[0], size[1]), layout="constrained")
+    width, height = np.clip(high - low + [0, 0.6], [5, 2], _MAX_INCHES)
+    figure, axes = canvas(width, height, xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     title = shortened(f"{result.status.capitalize()}: {result.reason}", 240)
-    figure.suptitle(textwrap.fill(title, int(12 * size[0])), fontsize=10)
-    axes = canvas(figure.add_subplot(), (low[0], high[0]), (low[1], high[1]))
-    axes.set_aspect("equal")
+    figure.suptitle(textwrap.fill(title, int(12 * width)), fontsize=10)
     boxes = {}
     for node, (x, y) in places.items():
         has = ", ".join(str(message) for message, source in network.sources.items() if source == node)
@@ -195,7 +193,7 @@ def _three_graphs() -> Figure:
     )
     corners = np.sqrt(0.5) * np.array([(-1, 1), (1, 1), (1, -1), (-1, -1)])
     for axes, (title, arcs, frames) in zip(figure.subplots(1, 3), panels, strict=True):
-        canvas(axes, (-1.3, 1.3), (-1.3, 1.3)).set_aspect("equal")
+        axes.set(xlim=(-1.3, 1.3), ylim=(-1.3, 1.3), aspect="equal", frame_on=False, xticks=[], yticks=[])
         axes.set_title(title, parse_math=True)
         nodes = [box(axes, x, y, str(i + 1), frames[i], "circle,pad=0.4") for i, (x, y) in enumerate(corners)]
         for i, j in np.argwhere(arcs & ~np.tril(arcs.T)):  # two opposite arcs become one plain line
@@ -205,8 +203,7 @@ def _three_graphs() -> Figure:
 
 def _interference_network() -> Figure:
     """Draw the wireless network in which each receiver hears the messages that it does not have."""
-    figure = Figure(figsize=(5.6, 3.8), layout="constrained")
-    axes = canvas(figure.add_subplot(), (-0.25, 1.25), (3.5, -0.5))
+    figure, axes = canvas(5.6, 3.8, xlim=(-0.25, 1.25), ylim=(3.5, -0.5))
     axes.set_title("The equivalent interference network\nsolid: wanted signal; dashed: interference")
     senders = [box(axes, 0, j, f"transmitter {j + 1}") for j in range(4)]
     receivers = [box(axes, 1, i, f"receiver {i + 1}") for i in range(4)]
@@ -230,16 +227,12 @@ def iterate_in_plane(directional: bool) -> list[tuple[np.ndarray, np.ndarray]]:
 
 def _geometry(directional: bool) -> Figure:
     steps = iterate_in_plane(directional)
-    figure = Figure(figsize=(6.4, 3.7), layout="constrained")
-    axes = canvas(figure.add_subplot(), (-0.7, 4.7), (-0.5, 1.9))
-    axes.set_aspect("equal")
+    figure, axes = canvas(6.4, 3.7, xlim=(-0.7, 4.7), ylim=(-0.5, 1.9), aspect="equal")
     axes.add_patch(Circle((_CENTRE[0], _CENTRE[1]), _RADIUS, facecolor=PALE, edgecolor=GREY, linewidth=1.5))
     axes.axhline(0, color=INK, linewidth=1.5)
-    rank_set = (
-        "$C$, the matrices of rank at most $r$.\nIt is drawn as a disc, but is not\nreally convex: a search can stall"
-    )
-    axes.text(-0.55, 1.05, rank_set, color=INK, parse_math=True)
-    axes.text(4.65, -0.45, "$D$, the matrices that fit the pattern", color=INK, ha="right", parse_math=True)
+    caveat = "It is drawn as a disc, but is not\nreally convex: a search can stall"
+    axes.text(-0.55, 1.05, f"$C$, the matrices of rank at most $r$.\n{caveat}", color=INK)
+    axes.text(4.65, -0.45, "$D$, the matrices that fit the pattern", color=INK, ha="right")
     for number, ((point, nearest), (following, _)) in enumerate(pairwise(steps)):
         for start, end, colour in ((point, nearest, BLUE), (nearest, nearest * [1, 0], ORANGE)):
             head = "-|>" if np.linalg.norm(end - start) > 0.15 else "-"
@@ -249,26 +242,26 @@ def _geometry(directional: bool) -> Figure:
             axes.plot(*np.transpose([nearest, following]), "--", color=GREEN, linewidth=1.2)
         if number < _LABELLED:
             axes.plot(*np.transpose([point, nearest]), "o", color=INK, markersize=3.5)
-            axes.text(point[0], -0.2, f"$d_{number}$", ha="center", parse_math=True)
-            axes.text(nearest[0] - 0.04, nearest[1] + 0.07, f"$c_{number}$", ha="right", parse_math=True)
+            axes.text(point[0], -0.2, f"$d_{number}$", ha="center")
+            axes.text(nearest[0] - 0.04, nearest[1] + 0.07, f"$c_{number}$", ha="right")
     axes.plot(*steps[-1][0], "*", color=VERMILION, markersize=11, zorder=5)
 
-    keys = {"projection onto $C$": Line2D([], [], color=BLUE), "projection onto $D$": Line2D([], [], color=ORANGE)}
+    axes.plot([], [], color=BLUE, label="projection onto $C$")
+    axes.plot([], [], color=ORANGE, label="projection onto $D$")
     if directional:
-        keys["tangent to $C$"] = Line2D([], [], color=GREEN, linestyle="--")
-    legend = figure.legend(list(keys.values()), list(keys), loc="outside lower center", ncols=len(keys))
-    for text in legend.get_texts():
-        text.set_parse_math(True)
+        axes.plot([], [], "--", color=GREEN, label="tangent to $C$")
+    figure.legend(loc="outside lower center", ncols=3)
     name = "Directional alternating projections" if directional else "Alternating projections"
     how = "the next point is where the tangent meets $D$" if directional else "onto $C$, then onto $D$, and again"
     rounds = f"{len(steps) - 1} rounds bring the sets within {_CLOSE:g}, at the star"
-    axes.set_title(f"{name}: {how}\n{rounds}", parse_math=True)
+    axes.set_title(f"{name}: {how}\n{rounds}")
+    for text in figure.findobj(Text):
+        text.set_parse_math(True)
     return figure
 
 
 def _pipeline() -> Figure:
-    figure = Figure(figsize=(8.4, 3.2), layout="constrained")
-    axes = canvas(figure.add_subplot(), (-0.45, 2.45), (-0.4, 1.4))
+    figure, axes = canvas(8.4, 3.2, xlim=(-0.45, 2.45), ylim=(-0.4, 1.4))
     axes.set_title("From a network to its code, by way of index coding")
     stages = [
         (0, 1, "network\nsources, edges, demands", GREEN),
@@ -298,4 +291,5 @@ def save_diagrams(folder: Path) -> Iterator[list[Path]]:
     """Write each diagram as PNG and PDF, and yield its paths."""
     check_outputs(automatic=[path for name in DIAGRAMS for path in figure_paths(folder, name)])
     for name, (build, _) in DIAGRAMS.items():
-        yield save_figure(build, folder, name)
+        draw(build, *figure_paths(folder, name))
+        yield figure_paths(folder, name)

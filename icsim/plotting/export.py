@@ -6,8 +6,7 @@ Matplotlib is imported late, so that a run starts its trials without waiting for
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
+from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,7 +19,7 @@ from icsim.experiments.summary import Summary
 from icsim.experiments.tables import Table, as_markdown, summary_csv, tables_of, wide_table
 from icsim.files import as_path, write_atomically
 from icsim.outputs import check_outputs
-from icsim.paper.reference import curves_of, is_export, load_with_paper
+from icsim.paper.reference import curves_of, load_with_paper
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -66,7 +65,7 @@ def plot(
     from icsim.drawing import draw
     from icsim.plotting.figures import chart
 
-    return draw(lambda: chart(_summary(load_with_paper(config, seed, overrides).plotted(**changes), results)), None)
+    return draw(lambda: chart(_summary(load_with_paper(config, seed, overrides).plotted(**changes), results)))
 
 
 def export(
@@ -109,7 +108,7 @@ def export(
             raise InputError(f"{path}: the name must end in one of {' '.join(_SUFFIXES)}, which chooses the format")
     summary = _summary(loaded, results)  # the stored rows list the files that plugins have read, so they come first
     # A reference that is itself an export may be renewed. One that was typed in is an input like any other.
-    renewable = loaded.reference if loaded.reference and is_export(loaded.reference) else None
+    renewable = loaded.reference if (curves := curves_of(loaded)) and curves.is_export else None
     check_outputs(paths, inputs=[path for path in loaded.inputs if path != renewable])
     contents = [_content(summary, path.suffix.lower()) for path in paths]
     for path, content in zip(paths, contents, strict=True):
@@ -159,27 +158,14 @@ def figure_paths(folder: Path, name: str) -> list[Path]:
     return [folder / f"{name}{suffix}" for suffix in (".png", ".pdf")]
 
 
-def save_figure(draw: Callable[[], Figure], folder: Path, name: str) -> list[Path]:
-    """Draw a figure and write it as PNG and PDF. The caller has checked `figure_paths` with `check_outputs`."""
-    from icsim.drawing import rendered, styled
-
-    paths = figure_paths(folder, name)
-    with styled():
-        figure = draw()
-        # While a figure has a layout engine, `savefig` draws it twice for every file.
-        if engine := figure.get_layout_engine():
-            engine.execute(figure)
-            figure.set_layout_engine(None)
-        for path in paths:
-            write_atomically(path, rendered(figure, path.suffix))
-    return paths
-
-
 def save_chart(summary: Summary, folder: Path) -> list[Path]:
-    """Write a study's figure under the name of its config."""
+    """Write a study's figure under the name of its config. The caller has checked `figure_paths`."""
+    from icsim.drawing import draw
     from icsim.plotting.figures import chart
 
-    return save_figure(partial(chart, summary), folder, summary.config.name)
+    paths = figure_paths(folder, summary.config.name)
+    draw(lambda: chart(summary), *paths)
+    return paths
 
 
 def redraw(

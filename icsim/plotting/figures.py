@@ -10,7 +10,7 @@ import textwrap
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import chain, cycle
+from itertools import chain, cycle, pairwise
 from typing import Any
 
 import matplotlib
@@ -67,7 +67,6 @@ _AXIS_LABELS = {
 
 _DRAW = {"histogram": panels.draw_histogram, "convergence": panels.draw_convergence, "tradeoff": panels.draw_tradeoff}
 
-Key = tuple[str, Artist]
 Strip = tuple[str, Callable[[Axes, Panel], Legend]]  # a low panel under each main one: its label, and what draws it
 
 
@@ -76,11 +75,7 @@ def chart(summary: Summary) -> Figure:
     summary.check_measure()
     plot = summary.config.plot
     figure = _totals_chart(summary) if plot.kind == "totals" else _panel_chart(summary)
-    if plot.math:  # only the user's own labels are mathematics, and not a file's name, for example
-        labels = [*(solver.series for solver in summary.config.solvers), plot.xlabel, plot.ylabel, plot.title]
-        for text in figure.findobj(Text):
-            if any(label and "$" in label and label in text.get_text() for label in labels):
-                text.set_parse_math(True)
+    _typeset(figure, summary.config)
     if plot.style == "column":
         _set_for_print(figure)
     return figure
@@ -105,23 +100,19 @@ def _panel_chart(summary: Summary) -> Figure:
         shared = mains[0] if shares_y and mains else None
         mains.append(main := figure.add_subplot(grid[row * len(heights), column], sharey=shared))
         letter = f"({string.ascii_lowercase[index]}) " if len(found) > 1 else ""
-        # A title at a fixed height saves matplotlib from measuring the whole panel at every step.
-        main.set_title("", y=1).set(**_typeset(letter + _shortened_name(config, panel.title)))
+        main.set_title(letter + _shortened_name(config, panel.title))
         if plot.y:
             mesh = panels.draw_heat_map(main, panel, up)
             _name_ticks(main.yaxis, up)
         else:
             legend |= _draw_panel(main, panel)
-        if column == 0 and plot.y and plot.ylabel is None:
-            main.yaxis.label.set(**_typeset(_axis_label(config, up)))
-        elif column == 0:
-            name = measure_name(summary, plot.kind)
+        if column == 0:
+            name = _axis_label(config, up) if plot.y and plot.ylabel is None else measure_name(summary, plot.kind)
             main.set_ylabel(name if plot.ylabel else textwrap.fill(shortened(name, 64), _LABEL_CHARACTERS))
         lowest = main
         for offset, (label, draw) in enumerate(strips, 1):
             lowest.tick_params(labelbottom=False)
             lowest = figure.add_subplot(grid[row * len(heights) + offset, column], sharex=main)
-            lowest.set_title("", y=1)
             lowest.set_ylabel("" if column else label)
             lowest.axhline(0, color=GREY, linewidth=0.7)
             lowest.yaxis.set_major_locator(MaxNLocator(4, symmetric=True, steps=[1, 2, 5, 10]))
@@ -130,7 +121,7 @@ def _panel_chart(summary: Summary) -> Figure:
         if index + columns >= len(found):  # no panel stands below this one
             usual = {"histogram": "code length", "convergence": plot.x, "tradeoff": "seconds for a graph"}
             label = usual.get(plot.kind) or _axis_label(config, across)
-            lowest.xaxis.label.set(**_typeset(label if plot.xlabel is None else plot.xlabel))
+            lowest.set_xlabel(label if plot.xlabel is None else plot.xlabel)
     if mains[0].get_yscale() == "log":
         _set_log_ticks(mains[0].yaxis)
     if plot.y:
@@ -271,7 +262,7 @@ def _blank_figure(summary: Summary, panel_count: int, strips: int) -> tuple[Figu
         height = _MARGINS + rows * ((_ONLY_PANEL if count == 1 else _PANEL) + _STRIP * strips)
     figure = Figure(figsize=(width, height + _LINE * len(lines)), layout="constrained")
     if lines:
-        figure.suptitle("", fontsize=9.5).set(**_typeset("\n".join(lines)))
+        figure.suptitle("\n".join(lines), fontsize=9.5)
     return figure, rows, columns
 
 
@@ -330,11 +321,14 @@ def _joined(*parts: str) -> str:
     return ", ".join(filter(None, parts))
 
 
-def _typeset(text: str) -> dict[str, Any]:
-    """Return the properties of a text with n, p and c in italics. Text that could be read as markup stays plain."""
-    if "$" in text or "\\" in text or not _SYMBOL.search(text):
-        return {"text": text, "parse_math": False}
-    return {"text": _SYMBOL.sub(r"$\g<0>$", text), "parse_math": True}
+def _typeset(figure: Figure, config: Config) -> None:
+    """Set n, p and c in italics and, with `math`, the formulas in the user's own labels. Other text stays plain."""
+    labels = [*(solver.series for solver in config.solvers), config.plot.xlabel, config.plot.ylabel, config.plot.title]
+    for text in figure.findobj(Text):
+        if "$" in (words := text.get_text()) or "\\" in words:
+            text.set_parse_math(config.plot.math and any(one and "$" in one and one in words for one in labels))
+        elif _SYMBOL.search(words):
+            text.set(text=_SYMBOL.sub(r"$\g<0>$", words), parse_math=True)
 
 
 def _shortened_name(config: Config, name: str) -> str:
@@ -384,15 +378,13 @@ def _add_legend(figure: Figure, config: Config, legend: Legend, source: Curves |
     place, is_column = config.plot.legend, config.plot.style == "column"
     if not legend or place == "none":
         return
-    groups: list[list[Key]] = []
-    previous = ""
-    for name, mark in legend.items():
-        key = " " * name.startswith("_") + _shortened_name(config, name), mark  # matplotlib hides a name with "_"
+    groups: list[list[tuple[str, Artist]]] = []
+    for previous, name in pairwise(["", *legend]):
+        key = " " * name.startswith("_") + _shortened_name(config, name), legend[name]  # matplotlib hides "_name"
         if source and name.endswith(f", {source.name}") and previous.startswith(name.rpartition(", ")[0]):
             groups[-1].append(key)  # a reference curve stands under ours
         else:
             groups.append([key])
-        previous = name
     if len(groups) < len(legend):  # beside such pairs, the other keys stand two by two
         singles = [group[0] for group in groups if len(group) == 1]
         groups = [group for group in groups if len(group) > 1] + [singles[k : k + 2] for k in range(0, len(singles), 2)]
@@ -456,7 +448,7 @@ def _add_footnotes(figure: Figure, notes: list[str]) -> None:
         legend.set_bbox_to_anchor((0, foot, 1, 1 - foot))
         bottom = legend.get_window_extent().y1 / figure.bbox.height
     figure.set_layout_engine("constrained", rect=(0, bottom, 1, 1 - bottom))
-    figure.text(0.01, foot, "", va="top", fontsize=_SMALL_POINTS).set(**_typeset("\n".join(lines)))
+    figure.text(0.01, foot, "\n".join(lines), va="top", fontsize=_SMALL_POINTS)
 
 
 def _set_for_print(figure: Figure) -> None:

@@ -13,7 +13,7 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
-from icsim.drawing import rendered, styled
+from icsim.drawing import draw, rendered
 from icsim.errors import InputError
 from icsim.experiments.config import bundled_configs, figure_order
 from icsim.experiments.results import ResultsStore
@@ -28,7 +28,7 @@ from icsim.paper.check import check
 from icsim.paper.reference import ALLOWANCE, TIMES, load_with_paper
 from icsim.paper.verdicts import COLUMNS, Status
 from icsim.plotting.diagrams import DIAGRAMS
-from icsim.plotting.export import figure_paths, save_figure, tables_with_reference
+from icsim.plotting.export import figure_paths, tables_with_reference
 from icsim.plotting.figures import chart, drawn_solvers, title
 
 _NOT_IN_THE_PAPER = "not in the paper"
@@ -72,10 +72,9 @@ def write_report(
         outputs += [summaries / name for name in (_FINDINGS, _RECORD, *(f"{name}.csv" for name in names))]
     check_outputs(automatic=outputs, inputs=[path for config in configs.values() for path in config.inputs])
 
-    def picture(name: str, draw: Callable[[], Figure]) -> str:
-        with styled():
-            png = save_figure(draw, figures, name)[0].read_bytes() if summaries else rendered(draw(), ".png")
-        return base64.b64encode(png).decode()
+    def picture(name: str, build: Callable[[], Figure]) -> str:
+        figure = draw(build, *figure_paths(figures, name) if summaries else ())
+        return base64.b64encode(rendered(figure, ".png")).decode()
 
     ran_in = {source: configs[source].trials_path(folders[source]).parent for source in begun}
     published, drawn, missing = published_verdicts(), list[dict[str, Any]](), []
@@ -97,7 +96,7 @@ def write_report(
         results=drawn,
         missing_figures=[section for section in missing if section["name"] in verdicts.paper_figures()],
         missing_others=[section for section in missing if section["name"] not in verdicts.paper_figures()],
-        diagrams=[{"name": name, "shows": text, "png": picture(name, draw)} for name, (draw, text) in diagrams.items()],
+        diagrams=[{"name": name, "shows": text, "png": picture(name, one)} for name, (one, text) in diagrams.items()],
         **origin,
     )
     write_atomically(page, text)

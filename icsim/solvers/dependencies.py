@@ -300,17 +300,16 @@ class Snapshot:
     was imported. It is the same in every process, and does not depend on where the study's folder is.
     """
 
-    def __init__(self, function: Callable[..., Any], name: str, folder: Path) -> None:
-        self.function, self._name, self._folder = function, name, str(folder)
-        self.untracked: str | None = None  # the reason, if the fingerprint is incomplete
-        self.fixed_paths: set[str] = set()
+    def __init__(self, function: Callable[..., Any], name: str, tracker: Tracker) -> None:
+        self.function, self._name, self._folder = function, name, str(tracker.folder)
+        self._tracker = tracker  # it is told of fixed paths, and of the reason if the fingerprint is incomplete
         self._seen: dict[int, tuple[Any, bytes]] = {}  # it holds the objects, so that their ids are not reused
         self._modules: set[str] = set()
         self._trees: dict[str, tuple[list[ast.AST], set[CodeType]]] = {}
         try:
             self.fingerprint = int.from_bytes(self._hash(function)) % REVISIONS
         except RecursionError:
-            self.fingerprint, self.untracked = 0, "its data is nested too deeply to hash"
+            self.fingerprint, tracker.untracked[name] = 0, "its data is nested too deeply to hash"
         self._caches = [value for value, _ in self._seen.values() if isinstance(value, _CACHED_FUNCTION)]
         self._seen.clear()
 
@@ -349,7 +348,7 @@ class Snapshot:
     def _hash(self, value: Any) -> bytes:
         if isinstance(value, str | PurePath):
             text = str(value).replace(self._folder, "<folder>", len(self._folder) > 1)
-            self.fixed_paths.update(ABSOLUTE_PATH.findall(f"'{text}"))
+            self._tracker.fixed_paths.update(ABSOLUTE_PATH.findall(f"'{text}"))
             return ascii(text).encode()
         if value is None or type(value) in (bool, int, float, complex):
             return repr(value).encode()
@@ -390,7 +389,7 @@ class Snapshot:
             reducer = copyreg.dispatch_table.get(type(value))
             recipe = reducer(value) if reducer else value.__reduce_ex__(4)
         except Exception:
-            self.untracked = f"it refers to a {type(value).__name__}, which cannot be hashed"
+            self._tracker.untracked[self._name] = f"it refers to a {type(value).__name__}, which cannot be hashed"
             return []
         if isinstance(recipe, str):  # a compiled or cached function, which pickle saves by name
             return [recipe, getattr(value, "__wrapped__", None) or sys.modules.get(getattr(value, "__module__", ""))]
@@ -408,7 +407,7 @@ class Snapshot:
             loaded = {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
             names = " ".join(name for inner in _nested_code(code) for name in inner.co_names)
             if opaque := loaded & {"globals", "eval", "exec"} | {found[0] for found in _NATIVE_READERS.finditer(names)}:
-                self.untracked = f"it uses {min(opaque)}"
+                self._tracker.untracked[self._name] = f"it uses {min(opaque)}"
             used = sorted(loaded & function.__globals__.keys())
             return [code, *state, {name: function.__globals__[name] for name in used}]
         module = sys.modules.get(function.__module__)

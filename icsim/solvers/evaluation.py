@@ -171,8 +171,8 @@ def _solve_components(settings: Settings, problem: Problem, search: Search) -> C
     if block != 1:
         block = find_vector_codes(parts, run, block, solver.shares_time)
     pieces = [piece for part in parts for piece in lift(problem, part.receivers, part.pieces)]
-    numerical_rate = sum(min(part.numerical_rate, part.length / block) for part in parts)
-    return Code.from_pieces(problem, pieces, search.field, block, joint_bound(parts, block), numerical_rate)
+    rate = sum(min(part.numerical_rate, part.length / block) for part in parts)
+    return Code(problem, None, None, search.field, block, joint_bound(parts, block), pieces=pieces, numerical_rate=rate)
 
 
 # Plugins

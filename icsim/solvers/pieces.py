@@ -29,7 +29,7 @@ def lift(problem: Problem, receivers: Array, pieces: Iterable[Piece]) -> list[Pi
 
 def assemble(problem: Problem, pieces: Iterable[Piece], field: str, block: int = 1) -> Code:
     """Build a code from pieces that together serve each receiver once."""
-    return Code.from_pieces(problem, [over_field(piece, find_field(field)) for piece in pieces], field, block)
+    return Code(problem, field=field, block=block, pieces=[over_field(piece, find_field(field)) for piece in pieces])
 
 
 def join_symbols(problem: Problem, code: Code, block: int) -> Piece:
@@ -67,7 +67,7 @@ def cover_code(problem: Problem, colours: Array, field: str) -> Code:
     encoder: Array = np.zeros((length, problem.n), dtype)
     decoder: Array = np.zeros((problem.m, length), dtype)
     encoder[colours, problem.wants] = decoder[receivers, colours] = 1
-    return Code.from_pieces(problem, [Piece(receivers, np.arange(problem.n), encoder, decoder)], field)
+    return Code(problem, field=field, pieces=[Piece(receivers, np.arange(problem.n), encoder, decoder)])
 
 
 def uncoded_code(problem: Problem, field: str) -> Code:

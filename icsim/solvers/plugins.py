@@ -122,7 +122,7 @@ class Plugin:
     def remember_state(self) -> None:
         """Keep a callable's revision after a run in this process. Filling its own cache, say, is not an edit."""
         if isinstance(self.given, Snapshot):
-            after = Snapshot(self.given.function, self.name, self.tracker.folder).fingerprint
+            after = Snapshot(self.given.function, self.name, self.tracker).fingerprint
             if after != self.given.fingerprint:
                 _after_run[after] = self.given.fingerprint, self.tracker
 
@@ -188,16 +188,14 @@ def _from_callable(function: Function, siblings: Sequence[Plugin]) -> Plugin:
     file = user_file_of(sys.modules.get(name.partition(":")[0]))
     folder = Path(os.path.abspath(file)).parent if file else Path.cwd()
     shared = (other.tracker for other in siblings if other.given and other.tracker.folder == folder)
-    given, tracker = Snapshot(function, name, folder), next(shared, None) or Tracker(folder, is_on_path=False)
+    tracker = next(shared, None) or Tracker(folder, is_on_path=False)
+    given = Snapshot(function, name, tracker)
     # If an earlier run changed the callable, it may hold data that it read then, so those files still count.
     fingerprint, earlier = _after_run.get(given.fingerprint, (0, None))
     if earlier and all(earlier.hash_on_disk(key) == stored for key, stored in earlier.files.items()):
         given.fingerprint = fingerprint
         tracker.files |= earlier.files
         tracker.untracked |= earlier.untracked
-    tracker.fixed_paths |= given.fixed_paths
-    if given.untracked:
-        tracker.untracked[name] = given.untracked
     return Plugin(name, given.fingerprint, tracker, given=given)
 
 

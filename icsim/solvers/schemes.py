@@ -54,7 +54,9 @@ def run_scheme(
     search.stats.stop = OPTIMUM if is_optimum or code.rate == bound.rate else UPPER_BOUND
     degree = next(degree for degree in count(1) if extension(field, degree).name == code.field)
     pieces = code.pieces if degree == 1 else [over_subfield(field, piece, degree) for piece in code.decodable_pieces]
-    return Code.from_pieces(problem, lift(problem, receivers, pieces), search.field, code.block * degree, bound)
+    return Code(
+        problem, pieces=lift(problem, receivers, pieces), field=search.field, block=code.block * degree, bound=bound
+    )
 
 
 def longest_mds(field: Field) -> int:
@@ -222,7 +224,7 @@ def _find_cover(family: Family, fractional: bool, problem: Problem, search: Sear
     for (part, receivers), plan in zip(parts, plans, strict=True):
         plan = [(_group(part, group.messages, group.length, builder), copies) for group, copies in plan]
         pieces += lift(problem, receivers, lay_out(part, plan, np.full(part.n, block), builder.arithmetic))
-    code = Code.from_pieces(problem, pieces, builder.field, block)
+    code = Code(problem, pieces=pieces, field=builder.field, block=block)
     return code, is_optimum and code.rate < value + TOLERANCE
 
 

@@ -129,16 +129,16 @@ def test_a_malformed_code_is_refused_with_its_fault(encoder, decoder, field, mes
 def test_pieces_must_cover_each_wanted_symbol_once():
     both = Piece(np.arange(2), np.arange(2), np.ones((1, 2)), np.ones((2, 1)))
     first_only = Piece(np.arange(1), np.arange(1), np.ones((1, 1)), np.ones((1, 1)), starts=2)
-    assert passes(Code.from_pieces(SWAP, [replace(both, starts=1, copies=2), both], block=3))
+    assert passes(Code(SWAP, pieces=[replace(both, starts=1, copies=2), both], block=3))
     for pieces in (
         [replace(both, copies=2)],  # the end is left out
         [replace(both, copies=2), both],  # as many symbols, but the first twice
         [replace(both, copies=2), first_only],
     ):
         with pytest.raises(VerificationError, match="cannot decode"):
-            Code.from_pieces(SWAP, pieces, block=3).verify()
+            Code(SWAP, pieces=pieces, block=3).verify()
     with pytest.raises(VerificationError, match="beyond the end"):
-        Code.from_pieces(SWAP, [both, replace(both, starts=np.array([1, 2]), copies=2)], block=3).verify()
+        Code(SWAP, pieces=[both, replace(both, starts=np.array([1, 2]), copies=2)], block=3).verify()
 
 
 def test_one_wrong_symbol_of_a_block_fails_its_receiver():
@@ -312,7 +312,7 @@ def test_a_damaged_sparse_code_passes_only_if_it_still_multiplies_out(field, pri
         misfit = (np.asarray(damaged.decoder) @ np.asarray(damaged.encoder) - np.eye(n)) * ~problem.has
         truth = not (misfit % prime if prime else misfit).any()
         verdicts.add(truth)
-        assert passes(Code.from_pieces(problem, [damaged], field)) == truth
+        assert passes(Code(problem, pieces=[damaged], field=field)) == truth
     assert verdicts == {True, False}
 
 
@@ -338,5 +338,5 @@ def test_a_receiver_is_served_exactly_if_each_symbol_is_sent_once():
         pieces = [replace(alone, starts=start, copies=end - start) for start, end in spans]
         truth = sorted(symbol for span in spans for symbol in range(*span)) == [0, 1, 2]
         verdicts.add(truth)
-        assert passes(Code.from_pieces(Problem([[0]]), pieces, block=3)) == truth
+        assert passes(Code(Problem([[0]]), pieces=pieces, block=3)) == truth
     assert verdicts == {True, False}

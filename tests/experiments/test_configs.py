@@ -9,7 +9,7 @@ from oracles import EXAMPLES
 import icsim
 from icsim import InputError
 from icsim.experiments import models
-from icsim.experiments.config import bundled_names, load_config, parse_overrides
+from icsim.experiments.config import bundled_configs, load_config, parse_overrides
 from icsim.paper.reference import figures, load_with_paper, paper_curves
 from icsim.plotting.diagrams import DIAGRAMS
 
@@ -166,7 +166,7 @@ def test_a_wrong_set_is_refused(cli, write, assignment, message):
 def test_the_list_starts_with_the_paper_s_figures_and_has_every_bundled_name(cli):
     names = [line.split()[0] for line in cli("list").stdout.splitlines() if line]
     assert names[2:20] == [f"fig{number}" for number in sorted(figures())]
-    assert set(bundled_names()) < set(names)
+    assert set(bundled_configs()) < set(names)
 
 
 def test_a_planted_problem_has_a_code_of_its_rank():
@@ -194,7 +194,7 @@ def test_a_file_in_the_wrong_place_or_for_another_command_is_explained(cli):
 
 def test_all_24_figures_exist_and_the_configs_cover_every_point_of_the_paper():
     assert sorted([*figures(), *(int(name[3:]) for name in DIAGRAMS)]) == list(range(1, 25))
-    configs = {name: load_config(name) for name in bundled_names()}
+    configs = {name: load_config(name) for name in list(bundled_configs())}
     covered = 0
     for config in (configs[f"fig{figure}"] for figure in figures()):
         curves = paper_curves(config)

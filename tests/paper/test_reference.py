@@ -10,7 +10,7 @@ from icsim import InputError
 from icsim.experiments.config import load_config
 from icsim.experiments.tables import summary_csv
 from icsim.paper.check import check
-from icsim.paper.reference import curves_of, is_export, load_with_paper
+from icsim.paper.reference import curves_of, load_with_paper
 from icsim.paper.verdicts import Status, word
 
 STUDY = "graph: {model: gnp, n: [10, 20], p: 0.5}\nsolvers: [greedy, ldg]\nreference: curves.csv\n"
@@ -142,7 +142,6 @@ def test_from_the_first_run_to_a_regression(cli, write):
     assert "curves.csv: there is no such file" in cli("check", "c.yaml", status=2).stderr
     for _ in range(2):
         cli("export", "c.yaml", "curves.csv")
-    assert is_export(Path("curves.csv"))
     assert "c holds." in cli("check", "c.yaml").stdout
     write("c.yaml", Path("c.yaml").read_text().replace("greedy", "multicast"))
     cli("run", "c.yaml", "--jobs", 1)

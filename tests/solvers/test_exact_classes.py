@@ -130,7 +130,7 @@ def test_an_mds_piece_within_a_larger_problem_becomes_an_exchange():
         np.pad(inner.has, (0, 1)), [*inner.wants, 30], senders=dict(enumerate(map(np.flatnonzero, holds)))
     )
     pieces = conform(problem, list(server.pieces), Search(None, field=server.field))
-    code = icsim.Code.from_pieces(inner, pieces, "gf256")
+    code = icsim.Code(inner, pieces=pieces, field="gf256")
     assert code.verify() and server.length < code.length == exchange_optimum(inner)
 
 
@@ -138,7 +138,7 @@ def test_once_time_is_up_a_large_piece_is_sent_uncoded():
     problem = data_exchange(5, 30, 0)
     server = icsim.solve(Problem(problem.has, problem.wants), field="gf256")
     pieces = conform(problem, list(server.pieces), Search(None, Clock(interrupted=True), field="gf256"))
-    code = icsim.Code.from_pieces(problem, pieces, "gf256")
+    code = icsim.Code(problem, pieces=pieces, field="gf256")
     assert code.verify() and code.length == problem.n
 
 

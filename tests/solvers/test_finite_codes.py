@@ -119,7 +119,7 @@ def test_a_scalar_code_over_an_extension_is_a_block_code(field, block):
         return EXTENSIONS.find(Choices(part, lambda problem, search: mds(problem, None, search), block), part.search)
 
     for problem, length in ((everyone_has(7, 2), 5), (icsim.Problem(cycle(5)), 3)):
-        code = Code.from_pieces(problem, extended(problem, field), field, block)
+        code = Code(problem, pieces=extended(problem, field), field=field, block=block)
         assert code.verify()
         assert code.length == length * block
     assert extended(problem, "gf17") is None

@@ -323,9 +323,9 @@ def test_a_tighter_epsilon_is_met():
 @pytest.mark.parametrize("name", [*PROJECTIONS, "altmin"])
 def test_the_printed_time_is_the_count_of_steps_times_that_of_a_sampled_one(monkeypatch, name):
     def measures(**options):
-        return trial.measure_trial(
+        return trial.run_trial(
             Case(Point("gnp", {}), SolverSpec(name, name, options | {"rank": 3}), 0), 0, Problem(cycle(5))
-        )
+        ).measures
 
     monkeypatch.setattr(trial, "_step_times", defaultdict(trial._step_times.default_factory))
     monkeypatch.setattr(trial, "processor_time", itertools.count(step=7).__next__)  # a sampled step takes 7 seconds

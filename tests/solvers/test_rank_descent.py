@@ -150,6 +150,6 @@ def test_pruning_undoes_what_further_arcs_added_to_a_fitting_matrix(field, seed)
     )
     weights, basis = arithmetic.reduce_rows(fitting.T)
     (piece,) = Code(problem, fitting[basis], arithmetic.negative(weights.T), field).pieces
-    pruned = Code.from_pieces(problem, [prune(problem, piece, arithmetic, search.budget(PRUNING_WORK))], field)
+    pruned = Code(problem, pieces=[prune(problem, piece, arithmetic, search.budget(PRUNING_WORK))], field=field)
     assert pruned.verify() and pruned.length <= 7 < piece.length
     assert field != "real" or decodes_exactly(problem.has, pruned.encoder)

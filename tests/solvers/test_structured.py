@@ -250,7 +250,9 @@ def test_the_null_space_search_represents_a_matroid_where_that_is_possible(field
 
 def test_a_complex_representation_gives_a_real_code_of_block_length_two():
     problem = shuffled(matroid(AFFINE_PLANE, 3))
-    code = Code.from_pieces(problem, [roots_of_unity_piece(problem, search_over("real", lower_bound=6))], "real", 2)
+    code = Code(
+        problem, pieces=[roots_of_unity_piece(problem, search_over("real", lower_bound=6))], field="real", block=2
+    )
     assert code.verify() and code.exact and decodes_a_broadcast(code)
     assert code.length == 12
 

@@ -14,18 +14,8 @@ from icsim.applications.network import network as networks
 from icsim.applications.network.network import Cut, Exhausted, IndexBound, Network, NetworkCode, NetworkResult, Proof
 from icsim.bounds.notation import Style, listing
 from icsim.bounds.proofs import Converse
-from icsim.coding.code_files import (
-    Document,
-    ReadAs,
-    bound_from,
-    bound_value,
-    check_apart,
-    entry,
-    listed,
-    matrix_at,
-    matrix_value,
-    optional_matrix_at,
-)
+from icsim.coding import code_files
+from icsim.coding.code_files import Document, ReadAs, bound_from, bound_value, entry, listed, matrix_at, matrix_value
 from icsim.coding.wording import TOO_LARGE, combination, setting_text, symbol_names, titled
 from icsim.errors import InputError, VerificationError, brief, check_keys
 from icsim.fields import find_field
@@ -72,7 +62,7 @@ class NetworkAnswer(Answer):
         """Return the unverified answer in a code file."""
         field, block = find_field(document["field"]), document["block"]
         subject.check_size(block)
-        check_apart(document, "edges", ["proof"])
+        code_files.check_apart(document, "edges", ["proof"])
         if "demands" in document and "edges" not in document:
             raise InputError("it has `demands` and no `edges`, so its decoders cannot be checked; add the edges")
         code = _stored_code(document, subject) if "edges" in document else None
@@ -153,7 +143,7 @@ def _stored_code(document: Document, network: Network) -> NetworkCode:
         raise VerificationError("the code is for a network with other capacities")
     coefficients = [np.asarray(matrix_at(edge, "coefficients")) for edge in edges]
     code = NetworkCode(network, coefficients, [], document["field"], document["block"])
-    given = [optional_matrix_at(demand, "decoder") for demand in demands]
+    given = [code_files.optional_matrix_at(demand, "decoder") for demand in demands]
     found = networks.find_decoders(code) if any(decoder is None for decoder in given) else []
     decoders = [found[k] if decoder is None else np.asarray(decoder) for k, decoder in enumerate(given)]
     return replace(code, decoders=decoders)

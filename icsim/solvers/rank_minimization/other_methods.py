@@ -12,14 +12,8 @@ from icsim.problem import Problem, ones
 from icsim.search import Search
 from icsim.solvers.interface import ApOptions, EpsilonOptions, Factors, RankSearchOptions, Result
 from icsim.solvers.pieces import cover_code
-from icsim.solvers.rank_minimization.rank_search import (
-    CONVERGED,
-    StallRule,
-    Steps,
-    as_graph,
-    completion_result,
-    iterative,
-)
+from icsim.solvers.rank_minimization import rank_search
+from icsim.solvers.rank_minimization.rank_search import CONVERGED, StallRule, Steps, as_graph, iterative
 from icsim.solvers.rank_minimization.refinement import svd, truncated_svd
 
 # Alternating minimization
@@ -106,7 +100,7 @@ def nuclear(problem: Problem, options: EpsilonOptions, search: Search) -> Result
     rank = int((values > options.epsilon / 2).sum())  # half, since zeroing entries can raise a spectral norm
     found = [(left[:, :rank] * values[:rank], right[:rank].T)] if rank < graph.n else []
     uncoded = cover_code(problem, np.unique(problem.wants, return_inverse=True)[1], search.field)
-    return completion_result(problem, graph, found, uncoded)
+    return rank_search.completion_result(problem, graph, found, uncoded)
 
 
 def minimize_nuclear_norm(has: np.ndarray, tolerance: float, search: Search) -> np.ndarray:

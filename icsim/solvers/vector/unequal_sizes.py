@@ -111,4 +111,4 @@ def _join_copies(problem: Problem, sizes: np.ndarray, pieces: list[Piece], field
         receivers = first_rows[piece.receivers].repeat(piece.width)[:, None] + offsets[piece.wants(problem)]
         for own_rows, own_columns in zip(receivers.T, columns.T, strict=True):
             copies.append(Piece(own_rows, own_columns, piece.encoder, piece.decoder, methods=piece.methods))
-    return Code.from_pieces(split_units(problem, sizes), copies, field)
+    return Code(split_units(problem, sizes), pieces=copies, field=field)

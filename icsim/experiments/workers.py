@@ -197,7 +197,8 @@ class _Worker:
         """End the process, and close its pipes."""
         self._kill()
         self.process.wait()
-        with suppress(OSError), self._replies:
+        self._replies.close()
+        with suppress(OSError):
             self._requests.close()
 
     def _time_out(self) -> None:

@@ -7,9 +7,23 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from icsim.jit import simd
 from icsim.jit.decorators import lean_helper
-from icsim.jit.simd import Vector, fma, item, lanes_of, load, multiply_tile, put, splat, store, totals, with_lane, zeros
+from icsim.jit.simd import (
+    Vector,
+    fma,
+    has_room_for_eight,
+    item,
+    lanes_of,
+    load,
+    multiply_tile,
+    put,
+    splat,
+    store,
+    totals,
+    transpose_tile,
+    with_lane,
+    zeros,
+)
 
 PANEL = 16  # columns that a product handles at once
 _CACHE_LINE = 64
@@ -184,7 +198,7 @@ def _panel(zero: Vector, s: int, left: Array, down: int, across: int, right: Arr
     (height, depth), width, row = size, out.shape[1], 0
     while row < height:
         tiles = (left, row * down, down, across), (right, s, right.shape[1]), (out, row * width + s, width)
-        if simd.has_room_for_eight(zero) and row + 4 < height:  # it takes eight sums to keep the multipliers busy
+        if has_room_for_eight(zero) and row + 4 < height:  # it takes eight sums to keep the multipliers busy
             multiply_tile(zero, 8, depth, tiles[0], tiles[1], tiles[2])
             row += 8
         else:
@@ -251,7 +265,7 @@ def transpose(tall: Array, height: int, width: int, wide: Array) -> None:
     down, across = tall.shape[1], wide.shape[1]
     for row in range(0, height, 8):
         for k in range(0, width, 8):
-            simd.transpose_tile((tall, row * down + k, down), (wide, k * across + row, across))
+            transpose_tile((tall, row * down + k, down), (wide, k * across + row, across))
 
 
 @lean_helper

@@ -12,7 +12,7 @@ from oracles import cycle, everyone_decodes, random_digraph
 import icsim
 from icsim.applications import regions
 from icsim.applications.regions import outer_bound
-from icsim.bounds.regions import Scaled, arcs_of, without_arc
+from icsim.bounds.regions import Scaled, arcs_of
 from icsim.paper.census import digraphs
 from icsim.search import Clock, Search
 from icsim.solvers.portfolio import best
@@ -80,7 +80,7 @@ def test_a_message_that_nobody_wants_has_no_limit():
 def test_an_arc_is_critical_if_the_region_differs_without_it(problem):
     region = icsim.region(problem, critical=True)
     changing = [
-        arc for arc in arcs_of(problem) if icsim.region(without_arc(problem, arc)).inequalities != region.inequalities
+        arc for arc in arcs_of(problem) if icsim.region(arc.removed_from(problem)).inequalities != region.inequalities
     ]
     assert (list(region.critical.arcs), region.critical.undecided) == (changing, [])
 

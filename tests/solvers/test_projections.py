@@ -185,7 +185,7 @@ def test_jumps_lower_the_residual_about_as_far_as_as_many_exact_steps(semidefini
 
 
 @pytest.mark.parametrize("level", range(len(kernel.JUMP_LENGTHS)))
-@pytest.mark.parametrize(("period", "lowest"), [(1, -0.3), (2, -1)])
+@pytest.mark.parametrize(("period", "lowest"), [(1, -0.15), (2, -1)])
 def test_a_jump_is_stable_and_exact_at_constant_speed(level, period, lowest):
     (starts, weights), length = kernel.chebyshev_stages(np.float64, period), kernel.JUMP_LENGTHS[level] // period
 

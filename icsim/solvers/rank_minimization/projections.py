@@ -73,8 +73,9 @@ def _fast_steps(
     from icsim.solvers.rank_minimization import projections_kernel as kernel
 
     stall = StallRule(options, problem.n)
-    rules = kernel.Rules(options.epsilon, stall.threshold, stall.window, options.max_iterations)
     dtype = np.float32 if options.epsilon >= 1e-3 else np.float64  # single precision cannot see a finer stall
+    pause_at = options.epsilon + float(np.finfo(dtype).eps) / 2  # so that the kernel's rounding hides no passing step
+    rules = kernel.Rules(pause_at, stall.threshold, stall.window, options.max_iterations)
     tracker = kernel.Tracker(problem, kernel.Variant(problem.n, rank, semidefinite, directional), rules, dtype)
     steps_per_call, taken = max(int(_WORK_PER_CALL / (problem.n**2 * rank)), 1), 0
     tracker.restart(point, _first_projection(point.astype(dtype), rank, semidefinite))

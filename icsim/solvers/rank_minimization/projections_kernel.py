@@ -18,9 +18,25 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from icsim.jit import linalg
 from icsim.jit.decorators import kernel, lean_helper
-from icsim.jit.linalg import PANEL, Entries, Sparse, aligned, cholesky_qr, entries, padded, sparse, spread
+from icsim.jit.linalg import (
+    PANEL,
+    Entries,
+    Sparse,
+    aligned,
+    cholesky_qr,
+    entries,
+    factor_shape,
+    gram,
+    multiply,
+    padded,
+    product,
+    round_up,
+    sample,
+    sparse,
+    spread,
+    transpose,
+)
 from icsim.jit.simd import fma, item, load, put, repeated, splat, store, sum_of_lanes, totals, widened, zeros
 
 if TYPE_CHECKING:
@@ -108,7 +124,7 @@ class Tracker:
     def __init__(self, problem: "Problem", variant: Variant, rules: Rules, dtype: type) -> None:
         n, rank = variant.n, variant.rank
         pattern = _pattern(problem, variant.semidefinite, variant.directional, dtype)
-        (rows, width), slots, size = linalg.factor_shape(n, rank), pattern.listed.slots, len(pattern.fixed)
+        (rows, width), slots, size = factor_shape(n, rank), pattern.listed.slots, len(pattern.fixed)
         memory, squares = aligned((slots + 3 * rows * width,), dtype), aligned((3, width, width), dtype)
         values, tall = memory[:slots], memory[slots:].reshape(3, rows, width)
         values[-2] = 1
@@ -158,7 +174,7 @@ def _pattern(problem: "Problem", semidefinite: bool, directional: bool, dtype: t
         listed = entries(~problem.has & stored)
     first = sparse(n, listed, lower=semidefinite, unit_diagonal=not by_error)
     second = first if semidefinite else sparse(n, listed, upper=False, lower=True)
-    fixed = aligned((linalg.round_up(n, PANEL),) * 2, dtype)
+    fixed = aligned((round_up(n, PANEL),) * 2, dtype)
     fixed[:n, :n] = ~problem.has & stored
     np.fill_diagonal(fixed[:n, :n], 0.5 if semidefinite else 1)
     return Pattern(free, listed, first, second, np.flatnonzero(np.equal(*_positions(listed))), fixed, by_error)
@@ -185,8 +201,8 @@ def _project_on_C(pattern: Pattern, state: State, variant: Variant) -> bool:
         return True
     # The Nystrom approximation of the point M from the last factor L is (M L) (L' M L)^-1 (M L)'.
     if pattern.by_error:
-        linalg.gram(left, left, n, rank, False, state.squares[0])
-        linalg.multiply(left, state.squares[0], n, rank, False, image)
+        gram(left, left, n, rank, False, state.squares[0])
+        multiply(left, state.squares[0], n, rank, False, image)
         spread(pattern.first, state.values, left, rank, right)
         zero = zeros(image, 16)
         for at in range(0, image.size, 16):
@@ -199,8 +215,7 @@ def _project_on_C(pattern: Pattern, state: State, variant: Variant) -> bool:
 @lean_helper
 def _project_on_D(pattern: Pattern, state: State, variant: Variant) -> None:
     """Move the point to the projection of the factors' product."""
-    right = state.tall[0 if variant.semidefinite else 1]
-    linalg.sample(state.tall[0], right, variant.rank, pattern.listed, state.values)
+    sample(state.tall[0], state.tall[0 if variant.semidefinite else 1], variant.rank, pattern.listed, state.values)
     for slot in pattern.diagonal:
         state.values[slot] -= 1
 
@@ -216,8 +231,8 @@ def _measure(pattern: Pattern, state: State, variant: Variant) -> float:
     """Fill `state.error` and return its Frobenius norm. For a directional variant, also take the step."""
     error, free, values, move, n = state.error, pattern.free, state.values, state.move, variant.n
     width, on_diagonal = len(error), 0.0
-    linalg.transpose(state.tall[0 if variant.semidefinite else 1], n, variant.rank, state.wide)
-    linalg.product(state.tall[0], state.tall.shape[2], 1, state.wide, (n, variant.rank), variant.semidefinite, error)
+    transpose(state.tall[0 if variant.semidefinite else 1], n, variant.rank, state.wide)
+    product(state.tall[0], state.tall.shape[2], 1, state.wide, (n, variant.rank), variant.semidefinite, error)
     if variant.directional:
         for k in range(free.size):
             put(move, k, item(error, item(free.rows, k) * width + item(free.columns, k)) - item(values, k))

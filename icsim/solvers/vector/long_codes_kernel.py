@@ -12,9 +12,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from icsim.jit import simd
 from icsim.jit.decorators import helper, kernel, lean_helper
-from icsim.jit.simd import WORD_SHIFT, equal_lanes, item, load, minimum, splat, store, trailing_zeros, zeros
+from icsim.jit.simd import (
+    WORD_SHIFT,
+    count_of_ones,
+    equal_lanes,
+    item,
+    load,
+    minimum,
+    splat,
+    store,
+    trailing_zeros,
+    zeros,
+)
 
 Array = np.ndarray
 
@@ -215,7 +225,7 @@ def conflicts_of(lacks: Array) -> Array:
 
 @lean_helper
 def _parity(bits: int) -> int:
-    return simd.count_of_ones(bits) & 1
+    return count_of_ones(bits) & 1
 
 
 @lean_helper

@@ -5,9 +5,19 @@ table[l, v] is the weight of the members with which v would clash under the labe
 
 import numpy as np
 
-from icsim.jit import simd
 from icsim.jit.decorators import kernel, lean_helper
-from icsim.jit.simd import equal_lanes, item, load, minimum, repeated, store, trailing_zeros, where_less, zeros
+from icsim.jit.simd import (
+    equal_lanes,
+    item,
+    least_lane,
+    load,
+    minimum,
+    repeated,
+    store,
+    trailing_zeros,
+    where_less,
+    zeros,
+)
 
 Array = np.ndarray
 MAX_WEIGHT = 28_000  # of a set: the table holds 16-bit sums of its members' weights
@@ -85,7 +95,7 @@ def _best_move(table: Array, marks: Array, start: int) -> int:
         store(where_less(waits, never, shorter, never), marks, _WAITS * width + k)
         store(least, marks, _LEAST * width + k)
         store(losses, marks, _LOSSES * width + k)
-    loss = simd.least_lane(lowest)
+    loss = least_lane(lowest)
     return _next_equal(marks, _LOSSES, loss, start) if loss < _NEVER else -1
 
 

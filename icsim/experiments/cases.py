@@ -7,6 +7,7 @@ import csv
 import hashlib
 import io
 import json
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -197,13 +198,13 @@ def format_row(case: Case, trial: int, measures: dict[str, Any], error: str | No
         "key": case.key,
         "status": FAILED if error else OK,
     }
-    return as_line(values)
+    return as_lines([values])
 
 
-def as_line(row: dict[str, Any]) -> str:
-    """Format a row as a line of a trials file. A column that the row lacks stays empty."""
+def as_lines(rows: Iterable[Mapping[str, Any]]) -> str:
+    """Format rows as lines of a trials file. A column that a row lacks stays empty."""
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerow(map(row.get, COLUMNS))
+    csv.writer(text, lineterminator="\n").writerows(map(row.get, COLUMNS) for row in rows)
     return text.getvalue()
 
 

@@ -49,13 +49,15 @@ class Count(Strict):
     precision: float | None = Field(default=None, gt=0, lt=1)
 
 
-class Document(Count):
+class Document(Strict):
     """The keys of a config."""
 
     experiment: str | int | None = None
     graph: Any
     solvers: Any
+    trials: int | None = Field(default=None, ge=1, le=MAX_TRIALS)
     paper_trials: int | None = Field(default=None, ge=1, le=MAX_TRIALS)
+    precision: float | None = Field(default=None, gt=0, lt=1)
     min_trials: int | None = Field(default=None, ge=2, le=MAX_TRIALS)
     max_trials: int | None = Field(default=None, ge=2, le=MAX_TRIALS)
     seed: int = Field(default=0, ge=0, le=MAX_SEED)

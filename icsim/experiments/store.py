@@ -18,7 +18,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
 from functools import cache
 from importlib import metadata
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -27,8 +27,21 @@ import pandas as pd
 
 import icsim
 from icsim.errors import InputError
-from icsim.experiments import cases
-from icsim.experiments.cases import COLUMNS, FAILED, FORMAT, HEADER, IDENTITY, MISS, NO, NUMBERS, OK, TRIALS, YES
+from icsim.experiments.cases import (
+    COLUMNS,
+    FAILED,
+    FORMAT,
+    HEADER,
+    IDENTITY,
+    MISS,
+    NO,
+    NUMBERS,
+    OK,
+    TRIALS,
+    YES,
+    as_lines,
+    case_of,
+)
 from icsim.files import about, cannot_write, has_locks, remove_drafts, sync_folder, write_atomically, writing
 from icsim.solvers.interface import BOUND, UNVERIFIED
 
@@ -108,8 +121,10 @@ def read_trials(path: Path, repeats: bool = False) -> pd.DataFrame:
 
 def distinct_rows(rows: pd.DataFrame, identity: Sequence[str] = ("key", "trial")) -> pd.DataFrame:
     """Keep one row for each trial: the last success, or else the last failure."""
-    successes_last = rows[list(identity)].iloc[np.argsort((rows["status"] == OK).to_numpy(), kind="stable")]
-    return rows[~successes_last.duplicated(keep="last").sort_index()]
+    if not rows.duplicated(list(identity)).any():
+        return rows
+    successes_last = rows.iloc[np.argsort((rows["status"] == OK).to_numpy(), kind="stable")]
+    return successes_last.drop_duplicates(list(identity), keep="last").sort_index()
 
 
 def _extent_of(file: BinaryIO) -> tuple[int, int]:
@@ -217,7 +232,7 @@ def _check(rows: pd.DataFrame, is_value: pd.Series) -> None:
     _refuse(ok & ~(rows["seconds"] >= 0), "its time is missing")
     for line, row in rows[list(IDENTITY)].drop_duplicates().astype(object).to_dict("index").items():
         with suppress(ValueError, TypeError, OverflowError, RecursionError):
-            if cases.case_of(row).key == row["key"]:
+            if case_of(row).key == row["key"]:
                 continue
         cause = "its parameters no longer match its key, as when a spreadsheet rounds them"
         raise InputError(f"line {line}: {cause}; {_RESTORE}")
@@ -227,6 +242,7 @@ def _check(rows: pd.DataFrame, is_value: pd.Series) -> None:
 
 _SYNC_SECONDS = 5.0
 _ABANDONED_SECONDS = 300  # without a sign of life, after which the marker of a run on another machine is ignored
+_CHUNK = 10_000  # rows that are copied at a time
 
 
 @contextmanager
@@ -334,16 +350,19 @@ def appending(path: Path) -> Iterator[Callable[[str], None]]:
 
 
 def current_lines(path: Path, rows: pd.DataFrame) -> Iterator[str]:
-    """Yield some rows of a file as lines in today's format. Stored cells keep their text."""
+    """Yield some rows of a file as chunks of lines in today's format. Stored cells keep their text."""
     with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
         records = csv.reader(file)
         header = next(records, [])
-        added = rows[["format", *(name for name in COLUMNS if name not in header)]]
-        numbers = {name: rows[name].map("{:.10g}".format).replace("nan", "") for name in added if name in NUMBERS}
-        new_cells = added.assign(**numbers).to_dict("index")
-        for line, fields in enumerate(records, 2):
-            if line in new_cells:
-                yield cases.as_line(dict(zip(header, fields, strict=True)) | new_cells[line])
+        added = ["format", *(name for name in COLUMNS if name not in header)]
+        wanted = set(rows.index)
+        stored = (fields for line, fields in enumerate(records, 2) if line in wanted)
+        for start in range(0, len(rows), _CHUNK):
+            chunk = rows[added].iloc[start : start + _CHUNK]
+            numbers = {name: chunk[name].map("{:.10g}".format).replace("nan", "") for name in added if name in NUMBERS}
+            new_cells = chunk.assign(**numbers).to_dict("records")
+            pairs = zip(islice(stored, len(new_cells)), new_cells, strict=True)
+            yield as_lines(dict(zip(header, fields, strict=True)) | cells for fields, cells in pairs)
 
 
 def is_current(path: Path) -> bool:
@@ -453,7 +472,8 @@ def merge(sources: Sequence[Path], results: Path, note: Callable[[str], None]) -
             new = ~_among(rows, stored[stored["status"] == OK]) & ((rows["status"] == OK) | ~_among(rows, stored))
             if new.any():
                 with appending(target) as append:
-                    append("".join(current_lines(path, rows[new])))
+                    for chunk in current_lines(path, rows[new]):
+                        append(chunk)
             known = read_runs(target.parent)
             _add_runs(target.parent, [run for run in read_runs(path.parent) if run not in known])
         yield path, target, int(new.sum()), int((~new).sum())

@@ -13,7 +13,7 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
-from icsim.drawing import draw, rendered
+from icsim.drawing import draw, rendered, styled
 from icsim.errors import InputError
 from icsim.experiments.config import bundled_configs, figure_order
 from icsim.experiments.results import ResultsStore
@@ -73,8 +73,10 @@ def write_report(
     check_outputs(automatic=outputs, inputs=[path for config in configs.values() for path in config.inputs])
 
     def picture(name: str, build: Callable[[], Figure]) -> str:
-        figure = draw(build, *figure_paths(figures, name) if summaries else ())
-        return base64.b64encode(rendered(figure, ".png")).decode()
+        paths = figure_paths(figures, name) if summaries else []
+        figure = draw(build, *paths)
+        with styled():
+            return base64.b64encode(paths[0].read_bytes() if paths else rendered(figure, ".png")).decode()
 
     ran_in = {source: configs[source].trials_path(folders[source]).parent for source in begun}
     published, drawn, missing = published_verdicts(), list[dict[str, Any]](), []

@@ -5,7 +5,7 @@ import warnings
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import compress, repeat
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,7 @@ Plan = list[Block]  # which share no packet
 Reports = Mapping[Any, Iterable[Any]] | Sequence[Iterable[Any]]
 
 _FLAGS = (int, float, np.bool_, np.number, type(None))
+_NAMES = "must be a list or set of names"
 _QUICK_SHARE = 0.25  # of the time left, for a plan that is yet to be checked and coded
 _MAX_ROWS = 1500  # pairs of a client and a packet that it wants, above which a packet's clients are merged
 _OVERHEADS = 3  # times what `best` cannot cut short, from which it beats TabuCol alone
@@ -100,41 +101,49 @@ def _read_reports(keys: list[Any], has: Mapping[Any, Any], wants: Mapping[Any, A
     clients = list(has if wants is None else wants)
     if twins := find_twins([client for client in clients if client not in has], has):
         raise InputError(f"wants has the client {brief(twins[0])}, but has calls it {brief(twins[1])}; use one type")
-    held, wanted = np.zeros((2, len(clients), len(keys)), bool)
-    for row, client in enumerate(clients):
-        columns, others = _find_columns(has.get(client, ()), column_of, place := f"has[{brief(client)}]")
-        if twins := find_twins(others, column_of):
-            raise InputError(f"{place} names {brief(twins[0])}, but packets has {brief(twins[1])}; use one type")
-        held[row, columns] = True
-        if wants is not None:
-            columns, others = _find_columns(wants[client], column_of, f"wants[{brief(client)}]")
-            if others:
-                raise InputError(
-                    f"client {brief(client)} wants {brief(others[0])}, which is not in packets; "
-                    "add it there, or remove it from wants"
-                )
-            wanted[row, columns] = True
-    return held, ~held if wants is None else wanted & ~held
+    held, unknown = _mark(has, clients, column_of, "has")
+    for client, names in unknown.items():
+        if twins := find_twins(names, column_of):
+            cause = f"names {brief(twins[0])}, but packets has {brief(twins[1])}"
+            raise InputError(f"has[{brief(client)}] {cause}; use one type")
+    if wants is None:
+        return held, ~held
+    wanted, unknown = _mark(wants, clients, column_of, "wants")
+    for client, names in unknown.items():
+        cause = f"client {brief(client)} wants {brief(names[0])}, which is not in packets"
+        raise InputError(f"{cause}; add it there, or remove it from wants")
+    return held, wanted & ~held
 
 
-def _find_columns(report: Any, column_of: dict[Any, int], place: str) -> tuple[Array, list[Any]]:
-    """Return the columns of the packets that a report names, and its names that are not among the packets."""
-    if isinstance(report, str | bytes) or not isinstance(report, Iterable):
-        raise InputError(f"{place} must be a list or set of names, not {brief(report)}")
+def _mark(
+    reports: Mapping[Any, Any], clients: list[Any], column_of: dict[Any, int], argument: str
+) -> tuple[Array, dict[Any, list[Any]]]:
+    """Return a boolean row of the packets that each client names, and the clients' names that are no packet's."""
+    marks, unknown = np.zeros((len(clients), len(column_of) + 1), bool), {}  # the last column is for unknown names
+    for row, client in zip(marks, clients, strict=True):
+        report = reports.get(client, ())
+        try:
+            names = _names_in(report)
+            row[np.fromiter(map(column_of.get, names, repeat(-1)), np.intp, len(names))] = True
+        except TypeError:
+            raise InputError(f"{argument}[{brief(client)}] {_NAMES}, not {brief(report)}") from None
+        # True and False would pass for the names 1 and 0, and so would a row of ones and zeros.
+        is_mask = len(names) == len(column_of) > len(distinct := set(names)) and distinct <= {0, 1}
+        if is_mask or (names and type(names[0]) in (bool, np.bool_)):
+            raise InputError(f"{argument}[{brief(client)}] {_NAMES}, not a flag for each packet; use numpy.flatnonzero")
+        if row[-1]:
+            unknown[client] = [name for name in names if name not in column_of]
+    return marks[:, :-1], unknown
+
+
+def _names_in(report: Any) -> list[Any]:
+    """Return the names in a client's report, or raise TypeError."""
+    if isinstance(report, str | bytes):
+        raise TypeError
     if isinstance(report, Mapping):
         # A value of None, False or 0 marks a packet that is absent. Empty bytes are a packet.
-        names = [name for name, value in report.items() if not isinstance(value, _FLAGS) or value]
-    else:
-        names = report.tolist() if isinstance(report, np.ndarray) else list(report)
-    try:
-        columns = np.fromiter(map(column_of.get, names, repeat(-1)), np.intp, len(names))
-    except TypeError:
-        raise InputError(f"{place} must be a list or set of names, not {brief(report)}") from None
-    # True and False would pass for the names 1 and 0, and so would a row of ones and zeros.
-    is_mask = len(names) == len(column_of) > len(distinct := set(names)) and distinct <= {0, 1}
-    if is_mask or not {bool, np.bool_}.isdisjoint(map(type, names)):
-        raise InputError(f"{place} must be a list or set of names, not a flag for each packet; use numpy.flatnonzero")
-    return columns[columns >= 0], list(compress(names, columns < 0))
+        return [name for name, value in report.items() if not isinstance(value, _FLAGS) or value]
+    return report.tolist() if isinstance(report, np.ndarray) else list(report)
 
 
 class _Batch:

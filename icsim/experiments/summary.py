@@ -272,14 +272,15 @@ def _linearized_ratio(numerators: np.ndarray, denominators: np.ndarray) -> np.nd
 def _config_rows(config: Config, stored: pd.DataFrame) -> pd.DataFrame:
     """Return the config's rows in order. `case`, `point` and `solver` are positions in the config's lists."""
     cases = pd.Index([case.key for case in config.cases]).get_indexer(stored["key"])
-    stored, cases = stored[cases >= 0], cases[cases >= 0]
+    order = np.lexsort((stored["trial"], cases))[np.count_nonzero(cases < 0) :]
+    stored, cases = stored.iloc[order].reset_index(drop=True), cases[order]
     points, solvers = np.divmod(cases, len(config.solvers))
     numbers = stored[["trial", "messages", "block", *MEASURES]].astype(float)
     words = stored[["kind", "field", "stop", "error", "trace"]].astype(object).fillna("")
     codes, texts = pd.factorize(stored["metrics"].astype(object).fillna(""))
     metrics = pd.DataFrame([json.loads(text or "{}") for text in texts], range(len(texts)))
     metrics = metrics.apply(pd.to_numeric, errors="coerce").astype(float).iloc[codes].set_axis(stored.index)
-    rows = pd.concat([numbers, words, metrics.add_prefix(METRIC)], axis=1).assign(
+    return pd.concat([numbers, words, metrics.add_prefix(METRIC)], axis=1).assign(
         case=cases,
         point=points,
         solver=solvers,
@@ -288,7 +289,6 @@ def _config_rows(config: Config, stored: pd.DataFrame) -> pd.DataFrame:
         missed=stored["kind"] == MISS,
         exact=stored["exact"] == YES,
     )
-    return rows.sort_values(["case", "trial"], ignore_index=True)
 
 
 def _is_compared(config: Config, rows: pd.DataFrame) -> pd.Series:

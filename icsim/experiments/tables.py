@@ -334,7 +334,7 @@ def summary_csv(summary: Summary) -> str:
     columns: dict[str, Any] = {"solver": of_solvers([as_cell(solver.label) for solver in solvers])}
     columns["trials"] = by_case.size()
     columns |= {name: by_case[name].sum().astype(int) for name in (*WITHOUT_CODE, "breakdowns")}
-    columns["stops"] = _counts_text(rows[rows["stop"] != ""], "stop", "{}:{}").map(as_cell)
+    columns["stops"] = _counts_text(rows.loc[rows["stop"] != "", ["case", "stop"]], "stop", "{}:{}").map(as_cell)
     for name in (*MEANS, *summary.metrics):
         plain = name.removeprefix(METRIC)
         stem = as_cell(name if column_of(plain) != name else plain)
@@ -347,7 +347,7 @@ def summary_csv(summary: Summary) -> str:
     steps = (1 / rows["block"].fillna(1)).groupby(rows["case"]).mean() * bool(config.precision)
     columns["rate_margin"] = _margins(by_case["rate"], steps)
     if len(solvers) > 1:
-        contests = rows.dropna(subset="contest").set_index("case")["contest"]
+        contests = rows["contest"].set_axis(rows["case"]).dropna()
         columns["difference_mean"] = contests.groupby("case").mean()
         columns["difference_margin"] = _margins(contests.groupby("case"), steps)
         columns |= {name: found.groupby("case").sum() for name, found in _outcomes(contests).items()}

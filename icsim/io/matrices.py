@@ -250,13 +250,13 @@ def _resolve_marks(symbols: np.ndarray) -> np.ndarray:
 
 def read_numbers(source: Source, values: np.ndarray, weighted: bool) -> Problem:
     """Read an array of 0, 1, and NaN for *. If it is `weighted`, any other number is a 1 too."""
-    nans = np.isnan(values)
-    ones = (values != 0) & np.isfinite(values) if weighted else values == 1
-    if not weighted and (wrong := ~(nans | ones | (values == 0))).any():
-        row, column = np.unravel_index(wrong.argmax(), wrong.shape)
+    symbols = ((values != 0) & np.isfinite(values) if weighted else values == 1).view(np.uint8)
+    symbols[np.isnan(values)] = NAN
+    if not weighted and np.count_nonzero(symbols) < np.count_nonzero(values):
+        row, column = np.unravel_index(((symbols == ZERO) & (values != 0)).argmax(), values.shape)
         cause = f"row {row + 1}, column {column + 1} is {values[row, column]}; use 0, 1, and NaN for *"
         raise LayoutError(cause, "adjacency", "edges")
-    return read_symbols(source, ones + np.uint8(NAN) * nans)
+    return read_symbols(source, symbols)
 
 
 def read_symbols(source: Source, symbols: np.ndarray, rows: Sequence[str] = (), columns: Sequence[str] = ()) -> Problem:

@@ -153,3 +153,13 @@ def test_pruning_undoes_what_further_arcs_added_to_a_fitting_matrix(field, seed)
     pruned = Code(problem, pieces=[prune(problem, piece, arithmetic, search.budget(PRUNING_WORK))], field=field)
     assert pruned.verify() and pruned.length <= 7 < piece.length
     assert field != "real" or decodes_exactly(problem.has, pruned.encoder)
+
+
+def test_pinning_gets_work_when_drawing_subspaces_has_taken_it_all(monkeypatch):
+    def exhaust(code, budget, search):
+        budget.spend(budget.left)
+
+    monkeypatch.setattr(rank_descent, "make_exact", exhaust)
+    problem = split_messages(icsim.Problem(cycle(4, directed=True)), 2)
+    code = icsim.solve(problem, "factored")
+    assert (code.length, code.exact) == (6, True)

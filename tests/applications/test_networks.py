@@ -9,6 +9,7 @@ from field_oracles import arithmetic
 from oracles import EXAMPLES
 
 from icsim import InputError, VerificationError, solve_network
+from icsim.applications.network import solver
 from icsim.applications.network.network import NetworkCode, as_network
 
 
@@ -196,3 +197,22 @@ def test_the_command_writes_what_verify_accepts_and_nothing_else_passes(cli, tmp
     document["edges"][4]["coefficients"] = [[1, 0]]
     (tmp_path / "a.json").write_text(json.dumps(document))
     assert "node t1 cannot decode message b" in cli("verify", butterfly, "a.json", status=1).stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "field", "block", "status"),
+    [
+        ("butterfly", "gf2", 2, "solved"),
+        ("wide_butterfly", "gf3", 1, "solved"),
+        ("fano", "gf2", 1, "solved"),
+        ("nonfano", "real", 1, "solved"),
+        ("nonfano", "gf2", 1, "impossible"),
+        ("combination_4_2", "gf2", 1, "impossible"),
+    ],
+)
+def test_the_equivalent_index_coding_problem_alone_decides_a_network(name, field, block, status, monkeypatch):
+    for method in ("_guess", "_backtrack"):
+        monkeypatch.setattr(solver, method, lambda *_: iter(()))
+    result = solve_network(example(name), field=field, block=block)
+    assert result.status == status
+    assert status == "impossible" or delivers(example(name), result.code)

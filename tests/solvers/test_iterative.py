@@ -224,6 +224,17 @@ def test_a_failing_encoder_gets_its_residual_the_tolerance_and_a_remedy(has, enc
         icsim.solve(has, lambda *_: encoder)
 
 
+def test_a_nearly_right_vector_encoder_is_refined_to_a_code():
+    edges = [(k, (k + 1) % 5) for k in range(5)]
+    encoder = np.zeros((5, 10))
+    for row, (i, j) in enumerate(edges):
+        encoder[row, [2 * i, 2 * j + 1]] = 1
+    encoder += 1e-4 * np.random.default_rng(0).standard_normal(encoder.shape)
+    code = icsim.solve(cycle(5), lambda *_: encoder, block=2)
+    interference = np.where(np.kron(cycle(5), np.ones((2, 2))), 0, code.decoder @ code.encoder - np.eye(10))
+    assert (code.length, code.block) == (5, 2) and np.abs(interference).max() < 1e-9
+
+
 def iterates(method, has, rank, count):
     steps = method(icsim.Problem(has), rank, None, np.random.default_rng(0))
     return [left @ right.T for left, right in itertools.islice(steps, count)]

@@ -289,3 +289,12 @@ def test_a_report_may_mark_the_lost_packets(present, absent):
     for lost in range(3):
         cache = [None if name == lost else data for name, data in enumerate(packets)]
         assert decode_packets([coded], cache) == {lost: packets[lost]}
+
+
+def test_many_clients_that_want_the_same_packets_are_merged_for_the_search():
+    """Each packet's 400 clients have its two neighbours on a five-cycle, so three coded packets are optimal."""
+    packets = stream(5)
+    has, wants = [[(k - 1) % 5, (k + 1) % 5] for k in range(5)] * 400, [[k] for k in range(5)] * 400
+    coded = encode_packets(packets, has, wants)
+    assert len(coded) == 3
+    check_all_decode(coded, packets, has[:5], wants)

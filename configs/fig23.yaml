@@ -12,7 +12,7 @@ paper:
     - {solver: ap, grows_with: p}
   # The averages are close, but ours are far lower at n = 10, and higher at n = 100.
   deviations:
-    - {solver: ap, p: 0.2, measured: 0.96, reason: ours are steeper; the paper does not say when an attempt ends}
+    - {solver: ap, p: 0.2, measured: 0.93, reason: ours are steeper; the paper does not say when an attempt ends}
     - {solver: ap, p: 0.4, measured: 0.93, reason: ours are steeper; the paper does not say when an attempt ends}
-    - {solver: ap, p: 0.6, measured: 1.0, reason: ours are steeper; the paper does not say when an attempt ends}
-    - {solver: ap, p: 0.8, measured: 0.85, reason: ours are steeper; the paper does not say when an attempt ends}
+    - {solver: ap, p: 0.6, measured: 0.94, reason: ours are steeper; the paper does not say when an attempt ends}
+    - {solver: ap, p: 0.8, measured: 0.86, reason: ours are steeper; the paper does not say when an attempt ends}

@@ -109,7 +109,8 @@ def _read_reports(keys: list[Any], has: Mapping[Any, Any], wants: Mapping[Any, A
     if wants is None:
         return held, ~held
     wanted, unknown = _mark(wants, clients, column_of, "wants")
-    for client, names in unknown.items():
+    if unknown:
+        client, names = next(iter(unknown.items()))
         cause = f"client {brief(client)} wants {brief(names[0])}, which is not in packets"
         raise InputError(f"{cause}; add it there, or remove it from wants")
     return held, wanted & ~held
@@ -118,21 +119,26 @@ def _read_reports(keys: list[Any], has: Mapping[Any, Any], wants: Mapping[Any, A
 def _mark(
     reports: Mapping[Any, Any], clients: list[Any], column_of: dict[Any, int], argument: str
 ) -> tuple[Array, dict[Any, list[Any]]]:
-    """Return a boolean row of the packets that each client names, and the clients' names that are no packet's."""
+    """Return a boolean row of the packets that each client names, and the unknown names by client."""
     marks, unknown = np.zeros((len(clients), len(column_of) + 1), bool), {}  # the last column is for unknown names
+    # A boolean is looked up as the name 0 or 1, or is unknown. Checking only those names saves a pass over all others.
+    may_be_flag = np.zeros(marks.shape[1], bool)
+    may_be_flag[[column_of.get(0, -1), column_of.get(1, -1), -1]] = True
     for row, client in zip(marks, clients, strict=True):
         report = reports.get(client, ())
         try:
             names = _names_in(report)
-            row[np.fromiter(map(column_of.get, names, repeat(-1)), np.intp, len(names))] = True
+            columns = np.fromiter(map(column_of.get, names, repeat(-1)), np.intp, len(names))
         except TypeError:
             raise InputError(f"{argument}[{brief(client)}] {_NAMES}, not {brief(report)}") from None
-        # True and False would pass for the names 1 and 0, and so would a row of ones and zeros.
+        row[columns] = True
+        doubtful = [names[k] for k in may_be_flag[columns].nonzero()[0].tolist()]
+        # A row of ones and zeros would also pass for the names 1 and 0.
         is_mask = len(names) == len(column_of) > len(distinct := set(names)) and distinct <= {0, 1}
-        if is_mask or (names and type(names[0]) in (bool, np.bool_)):
+        if is_mask or not {bool, np.bool_}.isdisjoint(map(type, doubtful)):
             raise InputError(f"{argument}[{brief(client)}] {_NAMES}, not a flag for each packet; use numpy.flatnonzero")
         if row[-1]:
-            unknown[client] = [name for name in names if name not in column_of]
+            unknown[client] = [name for name in doubtful if name not in column_of]
     return marks[:, :-1], unknown
 
 

@@ -230,6 +230,8 @@ def test_work_and_memory_are_limited_and_other_packets_still_decode(flood):
         (lambda: encode_packets([b""], [[]], {"bo": [4]}), "client 'bo' wants 4, which is not in packets"),
         (lambda: encode_packets([b""] * 3, [[True, False, True]]), "not a flag for each packet"),
         (lambda: encode_packets([b""] * 3, [[1, 0, 1]]), "not a flag for each packet"),
+        (lambda: encode_packets([b""] * 3, [[2, True]]), "not a flag for each packet"),
+        (lambda: encode_packets({"a": b""}, [["a", False]]), "not a flag for each packet"),
         (lambda: encode_packets([b""] * 3, [[]], [[False, True]]), r"wants\[0\] must be a list or set"),
         (lambda: encode_packets([b""] * 3, [["2"]]), "names '2', but packets has 2"),
         (lambda: encode_packets([b""] * 3, {"7": [0]}, {7: [1]}), "the client 7, but has calls it '7'"),
@@ -298,3 +300,10 @@ def test_many_clients_that_want_the_same_packets_are_merged_for_the_search():
     coded = encode_packets(packets, has, wants)
     assert len(coded) == 3
     check_all_decode(coded, packets, has[:5], wants)
+
+    # Two directed triangles take four. Only the search finds that: an MDS code takes five, and a clique cover six.
+    packets = stream(6)
+    has, wants = [[1], [2], [0], [4], [5], [3]] * 400, [[k] for k in range(6)] * 400
+    coded = encode_packets(packets, has, wants)
+    assert len(coded) == 4
+    check_all_decode(coded, packets, has[:6], wants)

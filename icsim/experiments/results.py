@@ -13,7 +13,7 @@ from icsim.errors import InputError
 from icsim.experiments.cases import AXES, COLUMNS, IDENTITY, NUMBERS, OK, Case, SolverSpec, case_of
 from icsim.experiments.config import Config
 from icsim.experiments.store import distinct_rows, read_trials
-from icsim.experiments.summary import Summary
+from icsim.experiments.summary import Summary, ordered_rows
 from icsim.experiments.tables import described_cases
 from icsim.io import as_cell
 from icsim.solvers.plugins import Mismatch
@@ -131,10 +131,7 @@ class ResultsStore:
     def frame(self, config: Config, traces: bool = False) -> pd.DataFrame:
         """Return a row for each stored trial in the config's order, or for each point of their traces."""
         rows, config = self.shown_rows(config), self.as_stored(config)
-        place = pd.Index([case.key for case in config.cases]).get_indexer(rows["key"])
-        order = np.lexsort((rows["trial"], place))
-        order = order[place[order] >= 0]
-        rows, place = rows.iloc[order].reset_index(drop=True), place[order]
+        rows, place = ordered_rows(config, rows)
         if traces:
             points = [np.array(text.replace(";", " ").split(), float).reshape(-1, 4) for text in rows["trace"]]
             owner = np.arange(len(rows)).repeat([len(trace) for trace in points])

@@ -269,11 +269,17 @@ def _linearized_ratio(numerators: np.ndarray, denominators: np.ndarray) -> np.nd
     return ratio + (numerators - ratio * denominators) / denominators[known].mean()
 
 
+def ordered_rows(config: Config, stored: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
+    """Return the config's rows, sorted by case and then by trial, and the index of each row's case."""
+    cases = pd.Index([case.key for case in config.cases]).get_indexer(stored["key"])
+    order = np.lexsort((stored["trial"], cases))
+    order = order[cases[order] >= 0]
+    return stored.iloc[order].reset_index(drop=True), cases[order]
+
+
 def _config_rows(config: Config, stored: pd.DataFrame) -> pd.DataFrame:
     """Return the config's rows in order. `case`, `point` and `solver` are positions in the config's lists."""
-    cases = pd.Index([case.key for case in config.cases]).get_indexer(stored["key"])
-    order = np.lexsort((stored["trial"], cases))[np.count_nonzero(cases < 0) :]
-    stored, cases = stored.iloc[order].reset_index(drop=True), cases[order]
+    stored, cases = ordered_rows(config, stored)
     points, solvers = np.divmod(cases, len(config.solvers))
     numbers = stored[["trial", "messages", "block", *MEASURES]].astype(float)
     words = stored[["kind", "field", "stop", "error", "trace"]].astype(object).fillna("")
